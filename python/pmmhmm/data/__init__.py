@@ -1,0 +1,1 @@
+"""Trajectories, their time units, the file readers, and the step from signals to labels."""
