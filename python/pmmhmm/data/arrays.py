@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from pmmhmm.errors import InputError
+from pmmhmm._types import Floats
+from pmmhmm.errors import InputError, LimitError
 
 _SAMPLE_SIDE = 64
 _CHUNK_VALUES = 1 << 18
@@ -74,7 +76,46 @@ def looks_like_labels(matrix: np.ndarray) -> bool:
     )
 
 
-def chunk_slices(array: np.ndarray) -> Iterator[slice]:
-    """Stretches of frames that are small enough to convert, so that a map is never copied whole."""
-    step = max(_CHUNK_VALUES // (array.shape[1] if array.ndim == 2 else 1), 256)
-    return (slice(start, min(start + step, len(array))) for start in range(0, len(array), step))
+def frames_per_chunk(n_columns: int) -> int:
+    """How many frames to convert at a time, so that a map is never copied whole."""
+    return max(_CHUNK_VALUES // n_columns, 256)
+
+
+def float_chunks(arrays: Iterable[np.ndarray], n_columns: int) -> Iterator[Floats]:
+    """All frames in order, as fresh (frames, n_columns) arrays. Short trajectories share a chunk."""
+    size = frames_per_chunk(n_columns)
+    pending: list[np.ndarray] = []
+    held = 0
+    for array in arrays:
+        for start in range(0, len(array), size):
+            pending.append(array[start : start + size])
+            held += len(pending[-1])
+            if held >= size:
+                yield np.concatenate(pending, dtype=np.float64).reshape(held, n_columns)
+                pending, held = [], 0
+    if pending:
+        yield np.concatenate(pending, dtype=np.float64).reshape(held, n_columns)
+
+
+def split_by_lengths(flat: np.ndarray, lengths: np.ndarray) -> list[np.ndarray]:
+    """Views of consecutive stretches of `flat`."""
+    return [flat[start:stop] for start, stop in pairwise([0, *np.cumsum(lengths).tolist()])]
+
+
+def frozen_floats(values: Any) -> Floats:
+    """A read-only copy."""
+    array = np.array(values, dtype=np.float64)
+    array.flags.writeable = False
+    return array
+
+
+def whole_number(value: Any, name: str, low: int, high: int) -> int:
+    """`value` as an int, if it is a whole number within the bounds."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():
+        raise InputError(f"{name} must be a whole number; got {value!r}.")
+    number = int(float(value))
+    if number < low:
+        raise InputError(f"{name} must be at least {low}; got {number}.")
+    if number > high:
+        raise LimitError(f"{name} can be at most {high:,}; got {number:,}.")
+    return number
