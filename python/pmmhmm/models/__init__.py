@@ -1,0 +1,1 @@
+"""The models, thin over `analysis`, and their files."""

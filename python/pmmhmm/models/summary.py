@@ -1,0 +1,107 @@
+"""How a model shows itself, as text and in a notebook."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.data.units import FRAMES, format_time
+from pmmhmm.models.chain import Chain
+from pmmhmm.models.outputs import Gaussian
+
+if TYPE_CHECKING:
+    from pmmhmm.models.hmm import HMM
+    from pmmhmm.models.msm import MSM
+
+_SHOWN = 8  # of a long list of timescales, labels or dimensions
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A title, a table by columns, and lines below it."""
+
+    title: str
+    columns: dict[str, list[str]]
+    notes: list[str]
+
+    def text(self) -> str:
+        padded = []
+        for heading, cells in self.columns.items():
+            width = max(map(len, [heading, *cells]))
+            padded.append([cell.rjust(width) for cell in (heading, *cells)])
+        return "\n".join(
+            [self.title, *("  " + "  ".join(row) for row in zip(*padded, strict=True)), *self.notes]
+        )
+
+    def html(self) -> str:
+        head = "".join(f"<th>{escape(heading)}</th>" for heading in self.columns)
+        body = "".join(
+            "<tr>" + "".join(f"<td>{escape(cell)}</td>" for cell in row) + "</tr>"
+            for row in zip(*self.columns.values(), strict=True)
+        )
+        notes = "<br>".join(map(escape, self.notes))
+        return (  # the classes keep a notebook from reading a user's $ as mathematics
+            f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(self.title)}</b></p>'
+            f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table><p>{notes}</p></div>"
+        )
+
+
+def of_hmm(model: HMM) -> Summary:
+    columns = _state_columns(model, np.arange(model.n_states))
+    signal = model.signal_name or "signal"
+    unit = f" ({model.signal_unit})" if model.signal_unit else ""
+    if (means := model._means_of_signal()) is not None:
+        columns[f"mean {signal}{unit}"] = _numbers(means)
+    if isinstance(model.outputs, Gaussian):
+        seen = "Gaussian outputs"
+        columns[f"width{unit}"] = _numbers(model.outputs.stds)
+    else:
+        seen = f"{len(model.labels):,} labels"
+    notes = [_timescales(model, model.timescales)]
+    if (fit := model.fit_info) is not None:
+        outcome = "Converged" if fit.converged else "NOT converged"
+        notes.append(f"{outcome} after {fit.iterations} iterations; log-likelihood {fit.log_likelihood:.2f}")
+        notes += [f"Warning: {message}" for message in fit.warnings]
+    states = f"{model.n_states} hidden state{'s' * (model.n_states > 1)}"
+    return Summary(f"HMM: {states}, {seen}, {_lag_and_balance(model)}", columns, notes)
+
+
+def of_msm(model: MSM) -> Summary:
+    states = np.sort(np.argsort(-model.stationary_distribution, kind="stable")[:_SHOWN])
+    columns = _state_columns(model, states) | {"label": [str(label) for label in model.labels[states]]}
+    notes = [f"The table shows the {_SHOWN} most populated states."] * (model.n_states > _SHOWN)
+    notes.append(_timescales(model, model.timescales))
+    return Summary(f"MSM: {model.n_states:,} states, {_lag_and_balance(model)}", columns, notes)
+
+
+def _state_columns(model: Chain, states: np.ndarray) -> dict[str, list[str]]:
+    return {
+        "state": [str(state) for state in states],
+        "population": [f"{population:#.3g}" for population in model.stationary_distribution[states]],
+        "lifetime": [format_time(lifetime, model.time_unit) for lifetime in model.lifetimes[states]],
+    }
+
+
+def _lag_and_balance(model: Chain) -> str:
+    lag = format_time(model.lag, FRAMES)
+    if model.time_unit != FRAMES:
+        lag = f"{format_time(model.lag_time, model.time_unit)} ({lag})"
+    return f"lag {lag}, {'reversible' if model.reversible else 'not reversible'}"
+
+
+def _timescales(model: Chain, timescales: Floats) -> str:
+    return "Timescales: " + (
+        _listed([format_time(t, model.time_unit) for t in timescales[: _SHOWN + 1]]) or "none"
+    )
+
+
+def _numbers(values: Floats) -> list[str]:
+    return [_listed([f"{number:.4g}" for number in row]) for row in values.reshape(len(values), -1)]
+
+
+def _listed(items: list[str]) -> str:
+    return ", ".join(items[:_SHOWN] + ["..."] * (len(items) > _SHOWN))
