@@ -133,7 +133,7 @@ def cluster(
     distinct = len(np.unique(points, axis=0))
     if distinct < n_clusters:
         warn(
-            f"There are only {distinct} distinct frames, so that many clusters are made and not {n_clusters}. "
+            f"Only {distinct} frames are distinct, so that many clusters are made and not {n_clusters}. "
             "Ask for fewer, or add data.",
             DataWarning,
         )

@@ -1,0 +1,239 @@
+"""Parses rows of a known layout: by NumPy's C parser where they are plain, else cell by cell."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.data.readers.cells import is_missing, nanoseconds, number, split_line
+from pmmhmm.data.readers.streams import Piece
+from pmmhmm.data.reading import Reading
+from pmmhmm.data.tables import check_width
+
+_RETRY_LINES = 128
+_TRAILING_COMMENT = re.compile(r"\s[#%](?![A-Z/0]+[!?]|N/A).*|(?<=\d)#(?![A-Z]{3}).*")
+_FRACTION = re.compile(r"(?<=\d)[.,]\d+([eE][+-]\d+)?$")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the rows of a table are written."""
+
+    width: int
+    delimiter: str | None = None  # None for white space
+    decimal: str | None = None
+    text_columns: frozenset[int] = frozenset()
+    date_columns: frozenset[int] = frozenset()
+    empty_tail: int = 0  # columns that are only trailing delimiters
+
+
+class Rows:
+    """Collects the rows of one table. Text columns hold NaN; dates are in seconds from the first."""
+
+    def __init__(self, layout: Layout, reading: Reading, only_line: int | None = None) -> None:
+        check_width(layout.width, reading.name)
+        self.layout, self.reading = layout, reading
+        self._only_line = only_line  # set if the rows are really the cells of one line
+        self.count = 0
+        self.inner_blank_line: int | None = None
+        self._blank_line: int | None = None
+        self._blocks: list[Floats] = []
+        self._origins: dict[int, int] = {}
+        self._last_lines: list[str] = []
+
+    def add(self, piece: Piece) -> None:
+        """Parse the lines of a piece, leaving out a last one that was cut short."""
+        text = piece.text
+        if piece.ends_part:
+            text = self._without_cut_line(piece)
+        self._last_lines = text[-4096:].split("\n")[1:-1]
+        text = text.removesuffix("\n")
+        if self.layout.width == 1 and (block := self._one_column(text)) is not None:
+            self._keep(block)
+        elif text or piece.text == "\n":
+            self._add_lines(piece.line, text)
+
+    def matrix(self) -> Floats:
+        """All rows, shape (rows, width)."""
+        self._blocks = [np.concatenate(self._blocks or [np.empty((0, self.layout.width))])]
+        return self._blocks[0]
+
+    def _keep(self, block: Floats) -> None:
+        self.reading.budget.spend(block.nbytes, self.reading.name)
+        self.inner_blank_line = self.inner_blank_line or self._blank_line
+        self._blocks.append(block)
+        self.count += len(block)
+
+    def _with_points(self, text: str) -> str | None:
+        if self.layout.decimal != ",":
+            return text
+        return None if "." in text or self.layout.delimiter == "," else text.replace(",", ".")
+
+    def _one_column(self, text: str) -> Floats | None:
+        """One long line parses faster than many short ones."""
+        plain = self._with_points(text)
+        if not plain or ";" in plain or plain.isspace():
+            return None
+        try:
+            return np.loadtxt([plain.replace("\n", ";")], delimiter=";", comments=None, ndmin=1)[:, None]
+        except ValueError:
+            return None
+
+    def _add_lines(self, first_line: int, text: str) -> None:
+        if (block := self._plain_rows(text)) is not None:
+            self._keep(block)
+            return
+        lines = text.split("\n")
+        for start in range(0, len(lines), _RETRY_LINES):
+            some = lines[start : start + _RETRY_LINES]
+            if (block := self._plain_rows("\n".join(some))) is not None:
+                self._keep(block)
+            else:
+                self._add_by_cell(first_line + start, some)
+
+    def _plain_rows(self, text: str) -> Floats | None:
+        layout, plain = self.layout, self._with_points(text)
+        if not plain or plain.isspace() or layout.date_columns:
+            return None
+        lines = plain.split("\n")
+        if len(lines[0]) > 100 * layout.width + 1000:
+            return None
+        ignored = layout.text_columns | set(range(layout.width - layout.empty_tail, layout.width))
+        # Fields, unlike usecols, make the parser check the length of every row.
+        fields = [(str(index), "U2" if index in ignored else "f8") for index in range(layout.width)]
+        try:
+            parsed = np.loadtxt(
+                lines,
+                dtype=fields if ignored else np.float64,
+                delimiter=layout.delimiter,
+                comments=None,
+                quotechar='"',
+                ndmin=1 if ignored else 2,
+            )
+        except ValueError:
+            return None
+        if len(parsed) != len(lines):
+            return None
+        if not ignored:
+            return parsed if parsed.shape[1] == layout.width else None
+        if any((parsed[str(index)] != "").any() for index in ignored - layout.text_columns):
+            return None
+        nothing = np.full(len(parsed), np.nan)
+        return np.column_stack([nothing if kind == "U2" else parsed[name] for name, kind in fields])
+
+    def _add_by_cell(self, first_line: int, lines: list[str]) -> None:
+        rows = []
+        blank = self._blank_line
+        for line_number, line in enumerate(lines, first_line):
+            if line.strip(" " if self.layout.delimiter == "\t" else None):
+                rows.append(self._row(self._only_line or line_number, line))
+                self.inner_blank_line = self.inner_blank_line or blank
+            elif rows or self.count:
+                blank = blank or line_number
+        if rows:
+            self._keep(np.array(rows))
+        self._blank_line = blank
+
+    def _cells(self, line: str) -> list[str]:
+        layout = self.layout
+        cells = split_line(line if layout.text_columns else without_comment(line), layout.delimiter)
+        if len(cells) != layout.width and layout.delimiter == "\t" and len(line.split()) == layout.width:
+            return line.split()
+        if not any(cells[layout.width :]) and (
+            len(cells) >= layout.width - layout.empty_tail or not any(cells)
+        ):
+            return (cells + [""] * layout.width)[: layout.width]
+        return cells
+
+    def _row(self, line_number: int, line: str) -> list[float]:
+        cells = self._cells(line)
+        if len(cells) != self.layout.width:
+            raise self.reading.error(
+                f"line {line_number:,} has {len(cells):,} values, where the table has "
+                f"{self.layout.width - self.layout.empty_tail:,}: {line[:80]!r}. "
+                "Correct it, or start it with #."
+            )
+        values = [self._value(index, cell) for index, cell in enumerate(cells)]
+        if None in values:
+            index = values.index(None)
+            raise self.reading.error(
+                f"line {line_number:,}, column {index}: {cells[index][:40]!r} is not a number, or not "
+                "clearly one. Write it as a plain number, or as NaN for a missing frame."
+            )
+        return [value for value in values if value is not None]
+
+    def _value(self, index: int, cell: str) -> float | None:
+        if index in self.layout.text_columns:
+            return np.nan
+        if index in self.layout.date_columns and not is_missing(cell):
+            moment = nanoseconds(cell)
+            return None if moment is None else (moment - self._origins.setdefault(index, moment)) / 1e9
+        return number(cell, self.layout.decimal)
+
+    def _without_cut_line(self, piece: Piece) -> str:
+        content = piece.text.rstrip("\n")
+        start = content.rfind("\n") + 1
+        line, ended = content[start:], len(content) < len(piece.text)
+        if not line.strip() or not (self.count or start):
+            return piece.text
+        cells = self._cells(line)
+        cut = len(cells) < self.layout.width and any(number(cell, None) is not None for cell in cells[:1])
+        if not ended and len(cells) <= self.layout.width:
+            earlier = content[max(start - 4096, 0) : start].split("\n")[1:-1] or self._last_lines
+            cut = cut or self._ends_early(line, cells, earlier)
+            if not cut:
+                self.reading.note("the last line has no line end; it looks whole and is kept.")
+        if not cut:
+            return piece.text
+        self.reading.warn(
+            f"line {piece.line + content.count(chr(10)):,} is cut short, as by a job that is running or was "
+            f"killed, and is left out: {line[:80]!r}. If it is meant, complete it and end it with a line end."
+        )
+        return content[:start]
+
+    def _ends_early(self, line: str, cells: list[str], earlier: list[str]) -> bool:
+        """Whether an unfinished line ends in a stump, or in a number shorter than all those above it."""
+        last = cells[-1]
+        if re.fullmatch(r"[+-]|[+-]?[\d.,]+[eE][+-]?", last):
+            return True
+        above = [self._cells(each)[-1] for each in earlier if each.strip()]
+        if not last:
+            return bool(above) and all(above)
+        widths = {len(each.rstrip()) for each in earlier}
+        if len(above) >= 3 and line.startswith(" ") and len(widths) == 1:  # aligned on the right
+            return len(line.rstrip()) < widths.pop()
+        lengths = {_fraction_length(cell) for cell in above if cell[-1:].isdigit()}
+        if len(lengths) != 1 or last[-1] not in "0123456789.,":
+            return False
+        usual = lengths.pop()
+        fixed = usual > 4 or len(above) >= 20 or any(cell.endswith("0") for cell in above)
+        return fixed and _fraction_length(last) < usual
+
+
+def _fraction_length(cell: str) -> int:
+    match = _FRACTION.search(cell)
+    return len(match[0]) if match else 0
+
+
+def without_comment(line: str) -> str:
+    """A line without the comment at its end."""
+    return _TRAILING_COMMENT.sub("", line, count=1) if "#" in line or "%" in line else line
+
+
+def as_labels_if_whole(values: np.ndarray) -> np.ndarray:
+    """Whole numbers as integers, and anything else as a contiguous array that holds no other column."""
+    sample = values[:1000]
+    if values.size and (sample == np.rint(sample)).all():
+        with np.errstate(invalid="ignore"):
+            integers = values.astype(np.int64)
+        if np.array_equal(integers, values):
+            return integers
+    return np.ascontiguousarray(values)
+
+
+def first_row(piece: Piece) -> str:
+    """The first line of a piece that is not blank, without its comment."""
+    return without_comment(piece.text.lstrip().partition("\n")[0])
