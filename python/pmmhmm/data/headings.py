@@ -13,7 +13,7 @@ _SIGNAL_UNIT = re.compile(
     r"k(J|cal)/mol|kB?T|a\.? ?u\.?|arb\.?( units?)?|counts?|cps|photons|px|pixels?|bp|nt",
 )
 _BRACKETED = re.compile(r"(.*?)[\s_]*[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
-_SUFFIXED = re.compile(r"(.*\S)(?:\s*[/,]\s*|_|\s+)(\S+)")
+_SUFFIXED = re.compile(r"(.*[^\s,/])(?:\s*[/,]\s*|_|\s+)(\S+)")
 _CAMEL_TIME = re.compile(r"(time)([a-zμ]+)", re.IGNORECASE)
 _TIME_WORDS = {"time", "timestamp", "zeit", "temps", "tiempo", "tempo", "время", "时间", "時間"}
 _COUNTERS = {

@@ -103,9 +103,8 @@ def _common_columns(recordings: Sequence[Recording], notes: dict[str, bool]) -> 
         raise InputError(f"The columns come in different orders: {found}. Name them with column= (--column).")
     # Names such as Ext_14 and Ext_15 number the traces of one quantity.
     quantities = {tuple(re.sub(r"\d", "", plain(name)) for name in columns) for columns in named}
-    notes[f"Columns of different names are pooled: {found}. Check that they hold the same quantity."] = (
-        len(quantities) > 1
-    )
+    advice = "If they are different quantities, choose one with column= (--column)."
+    notes[f"Columns of different names are pooled: {found}. {advice}"] = len(quantities) > 1
     return None
 
 

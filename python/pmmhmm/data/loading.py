@@ -78,6 +78,11 @@ def load(
     return join(read_paths(paths, options, notes), dt, notes)
 
 
+def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
+    """The files that `load` reads: in the order given, and in natural order within a folder or a glob."""
+    return files_and_skipped(paths)[0]
+
+
 def read_paths(
     paths: PathLike | Iterable[PathLike], options: Options, notes: dict[str, bool]
 ) -> list[Recording]:

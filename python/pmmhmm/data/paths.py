@@ -27,11 +27,6 @@ def natural_key(name: str) -> tuple[list[str | int], str]:
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
 
-def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:
-    """The files that `load` reads: in the order given, and in natural order within a folder or a glob."""
-    return files_and_skipped(paths)[0]
-
-
 def files_and_skipped(paths: PathLike | Iterable[PathLike]) -> tuple[list[Path], list[Path]]:
     """The files to read, and what was passed over in folders."""
     items = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str | bytes) else [paths]

@@ -91,5 +91,4 @@ def listing(items: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     """A count with its noun: "1 row", "1,200 rows"."""
-    plural = noun[:-1] + "ies" if noun.endswith("ry") else noun + "s"
-    return f"{count:,} {noun if count == 1 else plural}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -39,7 +39,7 @@ def rises_evenly(values: np.ndarray, least: int) -> bool:
 def spacing(times: Floats, *, exact: bool) -> Spacing:
     """Analyse two or more finite stamps. `exact` ones, such as step numbers, are never rounded."""
     steps = np.diff(times)
-    least, greatest = steps.min(), steps.max()
+    least, greatest = float(steps.min()), float(steps.max())
     if least > 0 and greatest - least <= 1e-3 * least:
         return Spacing(*_simplest(times[-1] - times[0], len(steps), greatest - least), None)
     if np.count_nonzero(steps > 0) < max(np.count_nonzero(steps < 0), 1):

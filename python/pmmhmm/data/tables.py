@@ -13,7 +13,7 @@ from pmmhmm.data.headings import Clock
 from pmmhmm.data.reading import Reading, Recording, Step, numbered
 from pmmhmm.data.stamps import UnevenTimesError, rises_evenly
 from pmmhmm.data.timeline import arrange
-from pmmhmm.data.units import FRAMES, UNSTATED, is_physical
+from pmmhmm.data.units import FRAMES, STEPS, UNSTATED, format_time, is_physical
 from pmmhmm.errors import InputError, LimitError
 
 
@@ -68,6 +68,17 @@ def recording_of(table: Table, wanted: Sequence[str | int], reading: Reading) ->
         else:
             step = step if step and not (stamped and is_physical(stamped.unit)) else stamped
             timing = f"time from column {described(columns, clocks[:1])}{_step_text(step)}"
+    texts = [index for index, column in enumerate(columns) if column.values is None]
+    if (
+        texts
+        and not clocks
+        and (tuple(wanted) in ((), ALL) or any(columns[i].clock == Clock.NAMED for i in texts))
+    ):
+        reading.warn(
+            f"the text in column {described(columns, texts)} is not used, and the rows are taken as "
+            "consecutive frames. If it tells times or trajectories apart, write times as numbers or split "
+            "the data."
+        )
     unused = sorted(set(range(len(columns))) - {*chosen, *clocks[:1]})
     reading.note(
         f"signal from column{'s' * (len(chosen) > 1)} {described(columns, chosen)}; {timing}"
@@ -164,6 +175,8 @@ def _step_text(step: Step | None) -> str:
         return ""
     if step.unit == FRAMES:
         return ", which numbers the frames" + ("" if step.value == 1 else f" in steps of {step.value:g}")
+    if step.unit == STEPS:
+        return f", every {format_time(step.value, STEPS)}"
     if step.unit == UNSTATED:
         return f", every {step.value:.6g} in no stated unit"
     return f", every {step.value:.6g} {step.unit}" + (" (the unit is assumed)" if step.assumed_unit else "")

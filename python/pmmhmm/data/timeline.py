@@ -33,11 +33,14 @@ def arrange(
     if not timed.all():
         lost = np.count_nonzero(~np.isnan(values[~timed].reshape(np.count_nonzero(~timed), -1)).all(axis=1))
         if lost:
-            reading.warn(f"left out {counted(lost, 'row')} with no time. Fill in the times to keep them.")
+            reading.warn(
+                f"left out {counted(int(lost), 'row')} with no time. Fill in the times to keep them."
+            )
         times, values = times[timed], values[timed]
     if len(times) < 2:
         return [values], None
-    found = spacing(times, exact=unit in (FRAMES, STEPS))
+    with np.errstate(over="ignore", invalid="ignore"):  # an absurd stamp is refused below, as a gap
+        found = spacing(times, exact=unit in (FRAMES, STEPS))
     if found.coarse:
         reading.warn(
             f"the times have too few digits to show each step, so the rows are taken as evenly spaced by "

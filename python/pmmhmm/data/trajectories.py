@@ -132,6 +132,10 @@ class Trajectories(Sequence[np.ndarray]):
             _matrix=matrix,
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.lengths.flags.writeable = False
+
     def _description(self) -> dict[str, Any]:
         periods = self.periods if any(self.periods) else None
         values = (self._names, self.columns, self.signal_unit, periods, self.notes, self.discretisation)

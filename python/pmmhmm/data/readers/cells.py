@@ -58,7 +58,8 @@ def number(cell: str, decimal: str | None) -> float | None:
         return math.nan
     if _GROUPED_BY_GAPS.fullmatch(cell):
         return float(re.sub(r"[^\d+\-.]", "", cell.replace(",", ".")))
-    cell = unicodedata.normalize("NFKC", cell)
+    if (narrow := unicodedata.normalize("NFKC", cell)) != cell:
+        return number(narrow, decimal)
     if GROUPED_BY_COMMAS.fullmatch(cell) and (decimal == "." or not WITH_DECIMAL_COMMA.fullmatch(cell)):
         return float(cell.replace(",", ""))
     if WITH_DECIMAL_COMMA.fullmatch(cell) and decimal != ".":

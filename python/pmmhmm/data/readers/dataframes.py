@@ -26,9 +26,6 @@ def pandas_table(data: Any, reading: Reading) -> Table:
         columns = [_column(_pandas_values(series), label) for label, series in data.items()]
     if not any(column.clock == Clock.NAMED for column in columns):
         columns += _index_clock(data.index, reading)
-    texts = [column.heading for column in columns if column.values is None]
-    if texts:
-        reading.warn(f"the columns {texts} hold text and are left out. Drop them, or number their values.")
     return Table(reading.name, columns)
 
 

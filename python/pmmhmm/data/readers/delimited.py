@@ -41,7 +41,8 @@ def read_delimited(head: Sequence[Piece], rest: Iterable[Piece], reading: Readin
     header = None if numbered else find_header([line for line in lines if line.line < start], layout, reading)
     rows = Rows(layout, reading)
     breaks = _fill(rows, _from_line(itertools.chain(head, rest), start), header, reading)
-    if rows.count == 0:
+    is_prose = header is None and layout.delimiter is None and layout.text_columns and rows.count < 3
+    if rows.count == 0 or is_prose:
         raise reading.no_data()
     is_cpptraj = header is not None and header.line.text.startswith("#Frame")
     reading.note(f"{'cpptraj data' if is_cpptraj else _description(layout)}, {counted(rows.count, 'row')}.")
@@ -58,15 +59,33 @@ def read_delimited(head: Sequence[Piece], rest: Iterable[Piece], reading: Readin
 
 
 def _first_lines(head: Sequence[Piece]) -> Iterator[Piece]:
+    """The lines that are not empty, one by one, until there are enough to judge the layout by."""
     count = size = 0
     for piece in head:
-        for line, text in enumerate(
-            piece.text.split("\n", 4 * _SNIFFED_LINES)[: 4 * _SNIFFED_LINES], piece.line
-        ):
-            if text.strip(" \t,;") and (count < 5 or (count < _SNIFFED_LINES and size < _SNIFFED_CHARACTERS)):
-                yield Piece(line, text, piece.is_comment)
+        line, position = piece.line, 0
+        for match in re.finditer(".+", piece.text):
+            line, position = line + piece.text.count("\n", position, match.start()), match.start()
+            if count >= _SNIFFED_LINES or (count >= 5 and size >= _SNIFFED_CHARACTERS):
+                return
+            if match[0].strip(" \t,;"):
+                yield Piece(line, match[0], piece.is_comment)
                 count += not piece.is_comment
-                size += 0 if piece.is_comment else len(text)
+                size += 0 if piece.is_comment else len(match[0])
+
+
+def _cut_at(pieces: Iterable[Piece], header: str | None) -> Iterator[Piece]:
+    """The same text, with each line that repeats the header set apart as a comment."""
+    for piece in pieces:
+        if not header or piece.is_comment or header not in piece.text:
+            yield piece
+            continue
+        line, start = piece.line, 0
+        for match in re.finditer(f"^{re.escape(header)}$\n?", piece.text, re.MULTILINE):
+            yield Piece(line, piece.text[start : match.start()], ends_part=True)
+            line += piece.text.count("\n", start, match.start())
+            yield Piece(line, header, is_comment=True)
+            line, start = line + 1, match.end()
+        yield piece._replace(line=line, text=piece.text[start:])
 
 
 def _from_line(pieces: Iterable[Piece], start: int) -> Iterator[Piece]:
@@ -81,16 +100,9 @@ def _fill(rows: Rows, pieces: Iterable[Piece], header: Header | None, reading: R
     """Add all rows. Returns those that follow a repeated header or a line with &."""
     repeated = header.line.text if header else None
     breaks, comments = set(), 0
-    for piece in pieces:
+    for piece in _cut_at(pieces, repeated):
         if not piece.is_comment:
-            parts = f"\n{piece.text}".split(f"\n{repeated}\n") if repeated and repeated in piece.text else []
-            line = piece.line
-            for part in parts[:-1]:
-                text = part.removeprefix("\n") if line == piece.line else part
-                rows.add(Piece(line, text and text + "\n", ends_part=True))
-                breaks.add(rows.count)
-                line += text.count("\n") + 1 + bool(text)
-            rows.add(piece._replace(line=line, text=parts[-1]) if len(parts) > 1 else piece)
+            rows.add(piece)
         elif piece.text.startswith("&") or piece.text == repeated:
             breaks.add(rows.count)
         elif repeated and piece.text.split() != repeated.split() and _words(piece.text) == _words(repeated):
@@ -139,7 +151,7 @@ def _table(rows: Rows, header: Header | None, breaks: list[int], reading: Readin
         )
         leading.clock = leading.clock or Clock.GUESSED
     hint = ""
-    if layout.delimiter == "," and width == 2 and layout.decimal is None:
+    if layout.delimiter == "," and width == 2 and layout.decimal is None and not layout.text_columns:
         hint = ' If it is one column with decimal commas, give decimal="," or put a one-word header above it.'
     return Table(reading.name, columns, matrix[:, :width], breaks, hint=hint)
 

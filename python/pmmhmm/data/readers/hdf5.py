@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from pmmhmm._extras import require
-from pmmhmm.data.readers.archives import Entry, read_entries
+from pmmhmm.data.readers.archives import read_entries
+from pmmhmm.data.readers.entries import Entry
 from pmmhmm.data.reading import Reading, Recording, Step
 from pmmhmm.data.units import UNSTATED, parse_dt, time_unit_named
 from pmmhmm.errors import InputError
@@ -121,8 +122,7 @@ def _entry(name: str, dataset: Any, is_bluelake: bool, reading: Reading) -> Entr
 def _read_channel(dataset: Any, reading: Reading) -> np.ndarray:
     array = read_dataset(dataset, reading)
     if array.dtype.names == ("Timestamp", "Value"):  # Bluelake's slow channels, stamped in nanoseconds
-        stamps = array["Timestamp"].astype(np.int64).view("datetime64[ns]")
-        return np.rec.fromarrays([stamps, array["Value"]], names=["Timestamp", "Value"])
+        return array.astype([("Timestamp", "datetime64[ns]"), ("Value", array.dtype["Value"])])
     return array
 
 

@@ -84,6 +84,7 @@ def _splits(text: str, delimiter: str | None, *, loosely: bool) -> Iterator[list
         yield re.split(r"\s{2,}", text.strip())
         yield [word.strip('"') for word in _WORD_WITH_UNIT.findall(text)]
         yield text.split()
+        yield re.split(r"(?<=[)\]])\s+", text.strip())
 
 
 def _headings(line: Piece, layout: Layout) -> list[str] | None:
@@ -111,7 +112,9 @@ def _is_setting(cells: Sequence[str]) -> bool:
     """Whether a line such as "Rate,1000" or a title padded with delimiters only has the width of a header."""
     numbers = [cell for cell in cells if is_number(cell)]
     if numbers:
-        return not (all(cell.isdigit() for cell in numbers) and clock_of(cells[0])[0] > Clock.NO)
+        words = "".join(cell for cell in cells if cell not in numbers)
+        numbers_name_columns = len(cells) > 2 and all(cells) and all(map(str.isdigit, numbers))
+        return clock_of(cells[0])[0] < Clock.COUNTER and not (numbers_name_columns and words.isalpha())
     return (
         cells[0].endswith((":", "="))
         or "=" in cells

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from pmmhmm.data.readers.archives import Entry, read_entries
+from pmmhmm.data.readers.archives import read_entries
+from pmmhmm.data.readers.entries import Entry
 from pmmhmm.data.readers.hdf5 import attribute_text, datasets, opened, read_dataset
 from pmmhmm.data.reading import Reading, Recording
 

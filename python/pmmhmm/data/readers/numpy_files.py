@@ -12,7 +12,8 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from pmmhmm.data.readers.archives import Entry, read_entries
+from pmmhmm.data.readers.archives import read_entries
+from pmmhmm.data.readers.entries import Entry
 from pmmhmm.data.readers.matrices import recordings_of_array
 from pmmhmm.data.reading import Reading, Recording
 

@@ -7,15 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmmhmm._types import Floats
 from pmmhmm.data.readers.cells import is_missing, nanoseconds, number, split_line
+from pmmhmm.data.readers.last_line import ends_early
 from pmmhmm.data.readers.streams import Piece
 from pmmhmm.data.reading import Reading
 from pmmhmm.data.tables import check_width
 
 _RETRY_LINES = 128
 _TRAILING_COMMENT = re.compile(r"\s[#%](?![A-Z/0]+[!?]|N/A).*|(?<=\d)#(?![A-Z]{3}).*")
-_FRACTION = re.compile(r"(?<=\d)[.,]\d+([eE][+-]\d+)?$")
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Rows:
         self.count = 0
         self.inner_blank_line: int | None = None
         self._blank_line: int | None = None
-        self._blocks: list[Floats] = []
+        self._blocks: list[np.ndarray] = []
         self._origins: dict[int, int] = {}
         self._last_lines: list[str] = []
 
@@ -56,12 +55,12 @@ class Rows:
         elif text or piece.text == "\n":
             self._add_lines(piece.line, text)
 
-    def matrix(self) -> Floats:
+    def matrix(self) -> np.ndarray:
         """All rows, shape (rows, width)."""
         self._blocks = [np.concatenate(self._blocks or [np.empty((0, self.layout.width))])]
         return self._blocks[0]
 
-    def _keep(self, block: Floats) -> None:
+    def _keep(self, block: np.ndarray) -> None:
         self.reading.budget.spend(block.nbytes, self.reading.name)
         self.inner_blank_line = self.inner_blank_line or self._blank_line
         self._blocks.append(block)
@@ -72,19 +71,28 @@ class Rows:
             return text
         return None if "." in text or self.layout.delimiter == "," else text.replace(",", ".")
 
-    def _one_column(self, text: str) -> Floats | None:
+    def _one_column(self, text: str) -> np.ndarray | None:
         """One long line parses faster than many short ones."""
         plain = self._with_points(text)
         if not plain or ";" in plain or plain.isspace():
             return None
+        is_whole = "." not in plain and not plain.encode().translate(None, b"0123456789- \n")
         try:
-            return np.loadtxt([plain.replace("\n", ";")], delimiter=";", comments=None, ndmin=1)[:, None]
+            line, dtype = plain.replace("\n", ";"), np.int64 if is_whole else np.float64
+            return np.loadtxt([line], dtype, delimiter=";", comments=None, ndmin=1)[:, None]
         except ValueError:
             return None
 
     def _add_lines(self, first_line: int, text: str) -> None:
         if (block := self._plain_rows(text)) is not None:
             self._keep(block)
+            return
+        if (block := self._plain_rows(self._without_holes(text))) is not None:
+            blanks = [line for line, each in enumerate(text.split("\n"), first_line) if not each]
+            is_inner = "\n\n" in text.strip("\n") or (self.count and text.startswith("\n"))
+            self._blank_line = self._blank_line or (blanks[0] if is_inner else None)
+            self._keep(block)
+            self._blank_line = self._blank_line or (blanks[-1] if text.endswith("\n") else None)
             return
         lines = text.split("\n")
         for start in range(0, len(lines), _RETRY_LINES):
@@ -94,7 +102,16 @@ class Rows:
             else:
                 self._add_by_cell(first_line + start, some)
 
-    def _plain_rows(self, text: str) -> Floats | None:
+    def _without_holes(self, text: str) -> str:
+        """The text without blank lines, and with "nan" in empty cells, which is all that most files need."""
+        text = re.sub("\n\n+", "\n", f"\n{text}\n")
+        delimiter = self.layout.delimiter
+        if delimiter and not self.layout.empty_tail and '"' not in text:
+            for before, after in ((delimiter, delimiter),) * 2 + (("\n", delimiter), (delimiter, "\n")):
+                text = text.replace(before + after, f"{before}nan{after}")
+        return text[1:-1]
+
+    def _plain_rows(self, text: str) -> np.ndarray | None:
         layout, plain = self.layout, self._with_points(text)
         if not plain or plain.isspace() or layout.date_columns:
             return None
@@ -182,8 +199,8 @@ class Rows:
         cells = self._cells(line)
         cut = len(cells) < self.layout.width and any(number(cell, None) is not None for cell in cells[:1])
         if not ended and len(cells) <= self.layout.width:
-            earlier = content[max(start - 4096, 0) : start].split("\n")[1:-1] or self._last_lines
-            cut = cut or self._ends_early(line, cells, earlier)
+            earlier = content[max(start - 4096, 0) : start].split("\n")[start > 4096 : -1] or self._last_lines
+            cut = cut or ends_early(line, earlier, lambda each: self._cells(each)[-1])
             if not cut:
                 self.reading.note("the last line has no line end; it looks whole and is kept.")
         if not cut:
@@ -194,44 +211,10 @@ class Rows:
         )
         return content[:start]
 
-    def _ends_early(self, line: str, cells: list[str], earlier: list[str]) -> bool:
-        """Whether an unfinished line ends in a stump, or in a number shorter than all those above it."""
-        last = cells[-1]
-        if re.fullmatch(r"[+-]|[+-]?[\d.,]+[eE][+-]?", last):
-            return True
-        above = [self._cells(each)[-1] for each in earlier if each.strip()]
-        if not last:
-            return bool(above) and all(above)
-        widths = {len(each.rstrip()) for each in earlier}
-        if len(above) >= 3 and line.startswith(" ") and len(widths) == 1:  # aligned on the right
-            return len(line.rstrip()) < widths.pop()
-        lengths = {_fraction_length(cell) for cell in above if cell[-1:].isdigit()}
-        if len(lengths) != 1 or last[-1] not in "0123456789.,":
-            return False
-        usual = lengths.pop()
-        fixed = usual > 4 or len(above) >= 20 or any(cell.endswith("0") for cell in above)
-        return fixed and _fraction_length(last) < usual
-
-
-def _fraction_length(cell: str) -> int:
-    match = _FRACTION.search(cell)
-    return len(match[0]) if match else 0
-
 
 def without_comment(line: str) -> str:
     """A line without the comment at its end."""
     return _TRAILING_COMMENT.sub("", line, count=1) if "#" in line or "%" in line else line
-
-
-def as_labels_if_whole(values: np.ndarray) -> np.ndarray:
-    """Whole numbers as integers, and anything else as a contiguous array that holds no other column."""
-    sample = values[:1000]
-    if values.size and (sample == np.rint(sample)).all():
-        with np.errstate(invalid="ignore"):
-            integers = values.astype(np.int64)
-        if np.array_equal(integers, values):
-            return integers
-    return np.ascontiguousarray(values)
 
 
 def first_row(piece: Piece) -> str:

@@ -24,6 +24,7 @@ from pmmhmm.data.tables import check_width
 _SAMPLE_LINES = 200
 # "12.5 pN" or "(3.2)" must be refused, and not passed over as text.
 _BADLY_WRITTEN = re.compile(r"[(<>~$]?[+-]?[\d.,]{0,30}\d ?[^\d\s]{0,3}")
+_HAS_VALUE = re.compile(r"\d|\b(true|false|nan)\b", re.IGNORECASE)
 _COMMA_PAIR = re.compile(r"([+-]?\d+)(?:,(\d+)(?:[eE][+-]?\d+)?)?")
 
 
@@ -32,16 +33,18 @@ def is_number(cell: str) -> bool:
     return not is_missing(cell) and number(cell, None) is not None
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() == "nan"
+
+
 def sniff(lines: Sequence[str], comments: Sequence[str], reading: Reading) -> tuple[Layout, int]:
     """The layout of the table in the first lines that are not blank, and the index of its first row."""
-    numeric = [
-        line for line in map(without_comment, lines[-_SAMPLE_LINES:]) if re.search(r"\d|True|False", line)
-    ]
+    numeric = [line for line in map(without_comment, lines[-_SAMPLE_LINES:]) if _HAS_VALUE.search(line)]
     # The later half is the least likely to hold titles; a last line may have been cut.
     sample = numeric[len(numeric) // 2 - 1 : -1] if len(numeric) > 4 else numeric[::-1][:2][::-1]
     delimiter = _delimiter(sample, lines, comments, reading)
     rows = [split_line(without_comment(line), delimiter) for line in lines]
-    sampled = [cells for line in sample if any(map(is_number, cells := split_line(line, delimiter)))]
+    sampled = [cells for line in sample if any(map(_is_value, cells := split_line(line, delimiter)))]
     if not sampled:
         raise _no_numbers(lines, reading)
     if len(sampled) == 2 and not is_number(sampled[0][0]) and is_number(sampled[1][0]):
@@ -87,7 +90,8 @@ def _is_row(cells: Sequence[str], width: int, texts: frozenset[int], dates: froz
     values = [cell for index, cell in enumerate(cells) if index not in texts]
     if all(number(cell, None) is not None for cell in values):
         return any(values) or width == 1
-    return len(cells) == width and (is_number(values[0]) or bool(_BADLY_WRITTEN.fullmatch(values[0])))
+    is_near_miss = _BADLY_WRITTEN.fullmatch(values[0]) and ("." in values[0] or any(map(is_number, values)))
+    return len(cells) == width and (is_number(values[0]) or bool(is_near_miss))
 
 
 def _delimiter(
@@ -102,7 +106,7 @@ def _delimiter(
         counts = Counter(map(len, rows))
         if not rows or counts[1] > len(rows) / 2 or (delimiter == "\t" and _is_padded(rows)):
             continue
-        if any(is_number(cell) for cells in rows for cell in cells):
+        if any(_is_value(cell) for cells in rows for cell in cells):
             return delimiter
     if not any("," in line for line in sample):
         return ":" if sample and all(map(_is_parted_by_colons, sample)) else None
@@ -110,7 +114,7 @@ def _delimiter(
         return "," if any('","' in line or ',"' in line or '",' in line for line in sample) else None
     if all(_COMMA_PAIR.fullmatch(line.strip()) for line in sample):
         return None if reading.options.decimal is None and _is_one_column(lines, comments) else ","
-    return min((",", None), key=lambda each: _unread_length(sample, each))
+    return "," if _is_parted_by_commas(sample) else None
 
 
 def _is_parted_by_colons(line: str) -> bool:
@@ -125,17 +129,18 @@ def _is_padded(rows: Sequence[Sequence[str]]) -> bool:
     return len({sum(map(bool, cells)) for cells in rows}) == 1 and len(set(map(len, rows))) > 1
 
 
-def _unread_length(sample: Sequence[str], delimiter: str | None) -> int:
-    """How many digits would be left in cells that are neither numbers nor dates."""
-    cells = (cell for line in sample for cell in split_line(line, delimiter))
-    unread = (cell for cell in cells if number(cell, None) is None and nanoseconds(cell) is None)
-    return sum(sum(map(str.isdigit, cell)) + cell.count(",") * 100 for cell in unread)
+def _is_parted_by_commas(sample: Sequence[str]) -> bool:
+    """Whether commas part the cells, and do not stand inside cells that white space parts."""
+    cells = [cell for line in sample for cell in split_line(line, ",")]
+    unread = [cell for cell in cells if number(cell, None) is None and nanoseconds(cell) is None]
+    numbers_in_a_row = sum(all(map(is_number, cell.split()[:2])) for cell in unread)
+    return any(map(_is_value, cells)) and 2 * numbers_in_a_row < len(sample)
 
 
 def _is_one_column(lines: Sequence[str], comments: Sequence[str]) -> bool:
     """Whether lines such as "12,5" hold one number with a decimal comma, and not two integers."""
-    matches = [_COMMA_PAIR.fullmatch(line.strip()) for line in lines]
-    first = next(index for index, match in enumerate(matches) if match)
+    matches = [_COMMA_PAIR.fullmatch(without_comment(line).strip()) for line in lines]
+    first = next((index for index, match in enumerate(matches) if match), 0)
     pairs = [match for match in matches if match]
     if any(pair[1] == "-0" or re.match(r"0\d", pair[2] or "") or "e" in pair[0].lower() for pair in pairs):
         return True
@@ -158,8 +163,8 @@ def _decimal(
         return "," if 2 * len(commas) > sum("." in cell for cell in cells) else "."
     if points or any(cell.count(",") > 1 for cell in commas):
         return "."
-    if not commas:
-        return None
+    if not commas:  # a comma further down may be a decimal one only if it cannot part two values
+        return "." if delimiter is None else None
     if not any(map(GROUPED_BY_COMMAS.fullmatch, commas)):
         return ","
     with_commas = {index for row in rows for index, cell in enumerate(row) if "," in cell}

@@ -14,7 +14,7 @@ import numpy as np
 from pmmhmm.data.readers.colvars import is_colvars, read_colvars
 from pmmhmm.data.readers.delimited import read_delimited
 from pmmhmm.data.readers.plumed import is_plumed, read_plumed
-from pmmhmm.data.readers.rows import Layout, Rows, as_labels_if_whole
+from pmmhmm.data.readers.rows import Layout, Rows
 from pmmhmm.data.readers.streams import Piece, check_unpacked_size, pieces
 from pmmhmm.data.readers.xvg import is_xvg, read_xvg
 from pmmhmm.data.reading import Reading, Recording, counted, numbered
@@ -44,7 +44,7 @@ def read_text(path: Path, stream: IO[bytes], compression: str | None, reading: R
     else:
         recordings = read_delimited(head, rest, reading)
     return [
-        dataclasses.replace(each, arrays=list(map(as_labels_if_whole, each.arrays))) for each in recordings
+        dataclasses.replace(each, arrays=list(map(_integers_if_whole, each.arrays))) for each in recordings
     ]
 
 
@@ -115,3 +115,14 @@ def _values_in_line(text: str, line: int, reading: Reading) -> np.ndarray:
         rows.add(Piece(line, "\n".join(cell or "nan" for cell in cells)))
         start = following
     return rows.matrix()[:, 0]
+
+
+def _integers_if_whole(values: np.ndarray) -> np.ndarray:
+    """Whole numbers as integers, and anything else as a contiguous array that holds no other column."""
+    sample = values[:1000]
+    if values.dtype.kind == "f" and values.size and (sample == np.rint(sample)).all():
+        with np.errstate(invalid="ignore"):
+            integers = values.astype(np.int64)
+        if np.array_equal(integers, values):
+            return integers
+    return np.ascontiguousarray(values)

@@ -10,7 +10,7 @@ from pmmhmm.data.columns import ALL, Column
 from pmmhmm.data.headings import Clock, name_and_unit, plain
 from pmmhmm.data.readers.rows import Layout, Rows, first_row
 from pmmhmm.data.readers.streams import Piece
-from pmmhmm.data.reading import Reading, Recording, counted, listing, numbered
+from pmmhmm.data.reading import Reading, Recording, counted, numbered
 from pmmhmm.data.tables import Table, recording_of
 
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.IGNORECASE)
@@ -53,14 +53,7 @@ def read_xvg(pieces: Iterable[Piece], reading: Reading) -> list[Recording]:
     having = [table for table in tables if names and names <= {plain(text) for text in _texts(table)}]
     if having and len(having) < len(tables):
         reading.note(f"passed over {counted(len(tables) - len(having), 'set')} with other legends.")
-    recordings = [recording_of(table, wanted, reading) for table in having or tables]
-    legends = list(dict.fromkeys(name for each in recordings for name in each.columns or ()))
-    if len({each.columns for each in recordings}) > 1:
-        reading.warn(
-            f"each set is read as a trajectory, though their legends differ: {listing(legends)}. If they are "
-            "different quantities, choose one with column= (--column)."
-        )
-    return recordings
+    return [recording_of(table, wanted, reading) for table in having or tables]
 
 
 def _texts(table: Table) -> list[str]:
