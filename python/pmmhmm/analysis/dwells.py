@@ -60,8 +60,10 @@ def dwell_times(
     last, gap = np.roll(first, -1), states < 0
     durations = (np.where(last, lengths[trajectories], np.roll(starts, -1)) - starts) * dt
     censored = first | last | np.roll(gap, 1) | np.roll(gap, -1)
-    columns = (column[~gap] for column in (states, durations, censored, trajectories, starts))
-    return DwellTimes(*columns, n_states, time_unit)
+    seen = ~gap
+    return DwellTimes(
+        states[seen], durations[seen], censored[seen], trajectories[seen], starts[seen], n_states, time_unit
+    )
 
 
 def runs(chunks: Iterable[np.ndarray]) -> Visits:
@@ -85,7 +87,7 @@ def majority_visits(path: np.ndarray, lag: int, n_states: int) -> Visits:
     if lag == 1 or not len(path):
         return runs(path[begin : begin + CHUNK] for begin in range(0, len(path), CHUNK))
     votes = np.bincount(path[:lag], minlength=n_states)
-    starts, states = [np.zeros(1, np.int64)], [votes.argmax(keepdims=True)]
+    starts, states = [np.zeros(1, np.int64)], [np.array([votes.argmax()])]
     size = max(CHUNK // n_states, 1)
     for begin in range(lag, len(path), size):
         entering = path[begin : begin + size]
@@ -98,7 +100,7 @@ def majority_visits(path: np.ndarray, lag: int, n_states: int) -> Visits:
         tally[np.arange(len(changes)), leaving[changes]] = -1
         tally = votes + tally.cumsum(axis=0)
         clear = (tally == tally.max(axis=1, keepdims=True)).sum(axis=1) == 1
-        starts.append(begin + changes[clear] - (lag - 1) // 2)
+        starts.append(begin + changes[clear] - lag // 2)
         states.append(tally[clear].argmax(axis=1))
         votes = tally[-1]
     frames, winners = np.concatenate(starts), np.concatenate(states)

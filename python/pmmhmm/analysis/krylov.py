@@ -12,12 +12,13 @@ from scipy.sparse import linalg as sparse_linalg
 
 from pmmhmm._types import Floats
 from pmmhmm.analysis.linear import factorise
-from pmmhmm.analysis.matrices import Matrix, diagonal_matrix
+from pmmhmm.analysis.matrices import MAX_DENSE_STATES, Matrix, dense, diagonal_matrix
 from pmmhmm.errors import ConvergenceWarning, InputError, warn
 
 _Operator = Callable[[Floats], Floats]
 
 _TOLERANCE = 1e-11
+_LOOKS = (2e-2, 2e-3, 1e-4)  # ever finer tolerances in the search for missed eigenvalues
 _QUICK_PRODUCTS = 400
 _PATIENT_PRODUCTS = 5000
 _POLE = 1 + 1e-9  # just outside the spectrum of a transition matrix
@@ -50,6 +51,8 @@ def general_eigenpairs(matrix: Matrix, count: int, by_modulus: bool) -> tuple[np
     n, which = matrix.shape[0], "LM" if by_modulus else "LR"
     wanted = count + 1  # so that a complex pair is not cut in two
     found = _arpack(sparse_linalg.eigs, matrix.dot, n, wanted, which, _TOLERANCE, _PATIENT_PRODUCTS)
+    if found is None and n <= MAX_DENSE_STATES // 2:
+        return np.linalg.eig(dense(matrix))
     if found is None and (inverse := _inverse_operator(matrix, by_modulus=False)) is not None:
         found = _arpack(sparse_linalg.eigs, inverse, n, 2 * wanted, "LM", _TOLERANCE, _PATIENT_PRODUCTS)
     if found is None:
@@ -68,11 +71,10 @@ class _SymmetricSearch:
         if found is None:
             return None
         sizes, basis = found
-        # Lanczos can miss copies of a repeated eigenvalue. A rough look at the rest shows if it did.
+        # Lanczos can miss copies of a repeated eigenvalue.
         for _ in range(self.count):
             known = np.hstack([self.first, basis])
-            rough = self._beside(known, apply, 1, 0.1, products)
-            if rough is None or rough[0][0] <= sizes.min() * (1 + 1e-9):
+            if not self._rest_exceeds(known, apply, sizes.min(), products):
                 break
             missed = self._beside(known, apply, 1, tolerance, products)
             if missed is None:
@@ -80,6 +82,16 @@ class _SymmetricSearch:
             weakest = sizes.argmin()
             sizes[weakest], basis[:, weakest] = missed[0][0], missed[1][:, 0]
         return np.linalg.qr(np.hstack([self.first, basis]))[0][:, 1:]
+
+    def _rest_exceeds(self, known: Floats, apply: _Operator, size: float, products: int) -> bool:
+        """Whether an eigenvalue beside `known` is larger than `size`. After a wide gap a rough look tells."""
+        for tolerance in _LOOKS:
+            found = self._beside(known, apply, 1, tolerance, products)
+            if found is None or found[0][0] * (1 + 3 * tolerance) < size:
+                return False
+            if found[0][0] > size * (1 + 1e-9):
+                return True
+        return False
 
     def _beside(
         self, known: Floats, apply: _Operator, count: int, tolerance: float, products: int
@@ -118,7 +130,7 @@ def _arpack(
     products: int,
     seed: int = 0,
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    width = min(n - 1, 2 * count + (10 if tolerance >= 0.1 else 20))
+    width = min(n - 1, 2 * count + (10 if tolerance >= _LOOKS[0] else 20))
     try:
         return solver(
             sparse_linalg.LinearOperator((n, n), apply, dtype=float),

@@ -62,6 +62,9 @@ def leading_spectrum(
         The first column is all ones. Under detailed balance the columns are real and orthonormal under π.
     """
     transitions = as_matrix(transitions)
+    n = transitions.shape[0]
+    if n <= _ALWAYS_DENSE_STATES or transitions.size > n * n / 3:  # then the dense form is the quicker one
+        transitions = dense(transitions)
     if stationary is None:
         stationary = stationary_distribution(transitions)
     symmetric = symmetric_form(transitions, stationary)
@@ -202,6 +205,7 @@ def _general_spectrum(
     gaps, right = gaps[order], right[:, order]
     norms, largest = np.sqrt(stationary @ np.abs(right) ** 2), np.abs(right).max(axis=0)
     right = _fix_signs(right / np.where(norms > 1e-8 * largest, norms, largest))
+    right[:, 0] = 1.0
     return (gaps, right) if gaps.imag.any() else (gaps.real, right.real)
 
 

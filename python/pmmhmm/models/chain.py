@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Literal, TypeVar
@@ -159,6 +160,12 @@ class Chain(Frozen):
             raise InputError(f'matrix must be "transition" or "rate", not {matrix!r}')
         jumps = self.rate_matrix if matrix == "rate" else self.transition_matrix / self.lag_time
         return tpt.reactive_flux(jumps, self.stationary_distribution, *ends, self.time_unit)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to exactly `path`, for `pmmhmm.load_model`. A failure leaves an old file whole."""
+        from pmmhmm.models.storage import save_model  # it builds on this module
+
+        save_model(self, path)
 
     def _populations(self) -> Floats:
         return stationary.stationary_distribution(self.transition_matrix)

@@ -72,7 +72,7 @@ def crisp_sets(memberships: Floats, labels: Integers) -> tuple[Integers, ...]:
 
 def _is_wide(data: Any) -> bool:
     """Whether `data` is a lone matrix that can only be a row per trajectory."""
-    shape = getattr(data._matrix if isinstance(data, Trajectories) else data, "shape", ())
+    shape: Any = getattr(data._matrix if isinstance(data, Trajectories) else data, "shape", ())
     return len(shape) == 2 and shape[1] > shape[0]
 
 

@@ -114,7 +114,7 @@ def _scratch(data: Trajectories, frame_shape: tuple[int, ...], dtype: type) -> l
 
 
 def _observed_states(model: MSM, data: Trajectories) -> Iterator[Iterator[Integers]]:
-    """For each trajectory, its states in chunks, with -1 for a missing frame or a label that is no state."""
+    """For each trajectory, its states in chunks, with -1 for a missing frame or an unknown label."""
     if data.n_columns > 1:
         raise InputError(f"an MSM needs one label a frame, but the data has {data.n_columns} columns")
     index, unknown = LabelIndex(model.labels), 0
@@ -126,8 +126,8 @@ def _observed_states(model: MSM, data: Trajectories) -> Iterator[Iterator[Intege
             invalid = np.flatnonzero((values > np.floor(values)) | (values < -1) | np.isinf(values))
             if len(invalid):
                 raise InputError(
-                    f"trajectory {number} has {values[invalid[0]]} at frame {begin + invalid[0]}, which is no "
-                    "label. Labels are whole numbers from 0, and -1 marks a missing frame"
+                    f"trajectory {number} has {values[invalid[0]]} at frame {begin + invalid[0]}, which is "
+                    "no label. Labels are whole numbers from 0, and -1 marks a missing frame"
                 )
             states = index.find(values)
             unknown += int(np.count_nonzero((states < 0) & (values >= 0)))
@@ -136,6 +136,6 @@ def _observed_states(model: MSM, data: Trajectories) -> Iterator[Iterator[Intege
     yield from map(chunks, range(len(data)))
     if unknown:
         warn(
-            f"{unknown:,} frames have labels that the model lacks and count as missing. Refit for them",
+            f"{unknown:,} frames have labels that the model lacks, and count as missing",
             DataWarning,
         )
