@@ -52,6 +52,11 @@ def test_memberships_are_valid_on_awkward_chains(name, m):
     assert_array_equal(pcca(AWKWARD[name], m), memberships)
 
 
+def test_memberships_are_valid_over_three_hundred_decades():
+    for rng in map(np.random.default_rng, range(60)):
+        assert_valid(pcca(normalised(10 ** rng.uniform(-300, 0, (7, 7)) + np.eye(7)), 4), 7, 4)
+
+
 @pytest.mark.parametrize("coupling", [1e-3, 1e-9, 1e-20, 0.0])
 def test_blocks_that_barely_touch_are_found(coupling):
     matrix, block = block_chain([5, 9, 2, 14], coupling)

@@ -31,6 +31,11 @@ def test_populations_without_detailed_balance(n):
     assert_allclose(populations @ matrix, populations, rtol=1e-10)
 
 
+def test_populations_that_differ_by_more_than_floats_can_hold():
+    matrix = birth_death(np.array([1200.0, 1201, 600, 0, 1])).toarray()
+    assert_allclose(stationary_distribution(matrix)[3:], special.softmax([0, -1]), rtol=1e-12)
+
+
 def test_states_left_for_good_have_no_population():
     assert_allclose(stationary_distribution([[0.5, 0.5, 0], [0, 0.9, 0.1], [0, 0.3, 0.7]]), [0, 0.75, 0.25])
 

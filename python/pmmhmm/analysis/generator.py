@@ -11,6 +11,7 @@ from pmmhmm.analysis.spectrum import Spectrum
 from pmmhmm.errors import ModelWarning, warn
 
 _FASTEST = 36.0  # per step: an eigenvalue below exp(−36) is rounding
+_MAX_MAGNIFICATION = 1e6  # eigenvectors are this large only on very rare states, where their sums cancel
 
 
 def rate_matrix(transitions: Floats, stationary: Floats, spectrum: Spectrum, lag_time: float) -> Floats:
@@ -48,7 +49,7 @@ def _flips(spectrum: Spectrum) -> np.ndarray:
 
 def _logarithm(transitions: Floats, spectrum: Spectrum) -> Floats:
     """The real logarithm. An eigenvalue that is not positive has none, and counts by its modulus."""
-    if spectrum.left is not None:
+    if spectrum.left is not None and np.abs(spectrum.right).max() < _MAX_MAGNIFICATION:
         angles = np.where(_flips(spectrum), 0.0, np.angle(spectrum.eigenvalues))
         logarithms = -np.minimum(spectrum.rates, _FASTEST) + (1j * angles if angles.any() else 0.0)
         return ((spectrum.right * logarithms) @ spectrum.left).real
@@ -61,7 +62,8 @@ def _logarithm(transitions: Floats, spectrum: Spectrum) -> Floats:
 def _repaired(logarithm: Floats, stationary: Floats) -> Floats:
     """Lift each negative flux to 0, and the reverse flux by as much, which keeps every net flux."""
     rates = off_diagonal(logarithm)
-    deficit = np.maximum(-stationary[:, None] * rates, 0.0)
+    rounding = 1e-13 * np.abs(logarithm).max()  # lifting that would swamp the rates out of a very rare state
+    deficit = np.where(rates < -rounding, -stationary[:, None] * rates, 0.0)
     lift = np.maximum(deficit, deficit.T) / np.where(stationary > 0, stationary, np.inf)[:, None]
-    rates = np.maximum(rates + lift, 0.0)
+    rates = np.maximum(rates + np.minimum(lift, _FASTEST), 0.0)
     return rates - np.diag(rates.sum(axis=1))

@@ -75,7 +75,7 @@ def _eliminate(jumps: Floats, escape: Floats, rhs: Floats, transpose: bool) -> F
     work = np.column_stack([jumps, escape])
     pivots = np.empty(n)
     for k in range(n):
-        pivots[k] = work[k, k + 1 :].sum()
+        pivots[k] = work[k, k + 1 :].sum() or 1e-300  # 0 only by underflow
         work[k, k + 1 :] /= pivots[k]
         work[k + 1 :, k + 1 :] += work[k + 1 :, k, None] * work[k, k + 1 :]
     factors = -work[:, :n]

@@ -17,7 +17,7 @@ def passage_times(transitions: Matrix, target: Integers) -> Floats:
     inside[target] = False
     times = np.where(uncertain, np.inf, 0.0)
     times[inside] = solve_inside(transitions, inside, np.ones(inside.sum()))
-    return times
+    return np.where(np.isnan(times), np.inf, times)  # NaN is 0 · inf, from a time too long for a float
 
 
 def mean_passage_time(transitions: Matrix, stationary: Floats, source: Integers, target: Integers) -> float:

@@ -20,6 +20,8 @@ from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError, collect_warnings
 from pmmhmm.limits import MAX_STATES
 
+_NEGLIGIBLE = 1e-14
+
 
 def pcca(transition_matrix: ArrayLike, n_states: int) -> Floats:
     """Memberships of the states of a Markov chain in its metastable sets, by optimised PCCA+.
@@ -63,6 +65,8 @@ def memberships_from_eigenvectors(right: Floats, stationary: Floats) -> Floats:
     n, m = right.shape
     if m == 1:
         return np.ones((n, 1))
+    if stationary.min() < _NEGLIGIBLE:  # eigenvectors can be huge there; only their span matters
+        right, stationary = np.linalg.qr(right)[0], np.maximum(stationary, _NEGLIGIBLE)
     memberships = _enclose(right @ np.linalg.inv(right[_corner_states(right)]))
     if 2 < m < n:  # otherwise the first simplex is the only tight one
         memberships = _enclose(sharpen(memberships, stationary))

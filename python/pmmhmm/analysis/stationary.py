@@ -53,7 +53,7 @@ def symmetric_form(transitions: Matrix, stationary: Floats) -> Matrix | None:
     symmetric = half + mirror
     # The asymmetry is judged entry by entry, so that a slow driven cycle is not taken for rounding.
     excess = half * (1 - 1e-10) - mirror
-    return symmetric if excess.max() <= 1e-14 else None
+    return symmetric if excess.max() <= min(1e-14, 1e-10 * root.min()) else None
 
 
 def free_energies(populations: Floats, temperature: float | None = None, unit: str | None = None) -> Floats:
@@ -78,11 +78,15 @@ def _of_connected(transitions: Matrix) -> Floats:
         balanced = _from_detailed_balance(transitions)
         if balanced is not None:
             return balanced
-    # The others' weights relative to one state solve a regular system. A much-entered state avoids overflow.
-    others = np.arange(n) != row_sums(transitions.T).argmax()
-    weights = np.ones(n)
-    inflow = ((~others).astype(float) @ transitions)[others]
-    weights[others] = np.maximum(solve_inside(transitions, others, inflow, transpose=True), 0.0)
+    # The others' weights relative to one state solve a regular system. On overflow a heavier one takes over.
+    weights = row_sums(transitions.T)
+    for _ in range(n):
+        others = np.arange(n) != np.nanargmax(weights)
+        weights = (~others).astype(float)
+        inflow = (weights @ transitions)[others]
+        weights[others] = np.maximum(solve_inside(transitions, others, inflow, transpose=True), 0.0)
+        if weights.max() < 1e300:
+            break
     return weights / weights.sum()
 
 

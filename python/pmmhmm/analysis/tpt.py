@@ -65,17 +65,16 @@ class ReactiveFlux(Frozen):
         found: list[Pathway] = []
         carried = 0.0
         for pathway in strongest_pathways(self.net_flux, self.source, self.target):
-            if len(found) == max_pathways:
-                warn(
-                    f"the {max_pathways} strongest pathways carry only {carried:.3%} of the flux. "
-                    "Raise max_pathways or lower fraction",
-                    ModelWarning,
-                )
-                break
             found.append(pathway)
             carried += pathway.share
-            if carried >= fraction - 1e-12:
+            if carried >= fraction - 1e-12 or len(found) == max_pathways:
                 break
+        if found and carried < fraction - 1e-6:
+            cause = "Raise max_pathways" if len(found) == max_pathways else "The rest is lost to rounding"
+            warn(
+                f"the {len(found)} strongest pathways carry only {carried:.4%} of the flux. {cause}",
+                ModelWarning,
+            )
         return found
 
     def __repr__(self) -> str:

@@ -14,7 +14,7 @@ from pmmhmm.analysis.checks import NO_LIMIT, as_distribution, as_states
 from pmmhmm.analysis.observables import Fingerprint
 from pmmhmm.analysis.spectrum import Spectrum
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.errors import InputError
+from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.models.chain import FULL_SPECTRUM_STATES, Chain
 
 Per = Literal["label", "state"] | None
@@ -82,6 +82,11 @@ class ObservedChain(Chain, ABC):
         """The timescales and amplitudes in `relaxation(start, a, times)`, or of its `n_processes` slowest."""
         distribution, means = self._start(start), self._state_means(a, per)
         processes = self._processes(n_processes)
+        if (distribution @ np.abs(processes.right)).max() > _MAX_CANCELLATION**2:
+            warn(
+                "the start lies on states so rare that the amplitudes cancel beyond rounding. Use relaxation",
+                ModelWarning,
+            )
         amplitudes = ((distribution @ processes.right) * (self._left_of(processes) @ means).T).T
         return self._fingerprint(processes, amplitudes, distribution @ means)
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +16,14 @@ from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, LimitError
+from pmmhmm.inference import decoding
+from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models import observations, simulation, summary, visits
 from pmmhmm.models.chain import cached
 from pmmhmm.models.experiments import ObservedChain, Per
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.outputs import Discrete, Gaussian
-
-_Destination = Sequence[np.ndarray] | np.ndarray | None
 
 
 class _NoLabelsError(InputError, AttributeError):
@@ -160,25 +159,21 @@ class HMM(ObservedChain):
 
     def log_likelihood(self, data: Any, *, threads: int | None = None) -> float:
         """The log-likelihood of `data`, or -inf if the model cannot give it."""
-        from pmmhmm.inference import decoding
-
         return decoding.log_likelihood(self._parameters(), self._observations(data), self.lag, threads)
 
     def posteriors(
-        self, data: Any, out: _Destination = None, *, threads: int | None = None
+        self, data: Any, out: decoding.Destination = None, *, threads: int | None = None
     ) -> list[np.ndarray]:
         """The probability of each hidden state at each frame: an array (frames, m) per trajectory.
 
         `out` takes arrays or memory maps of those shapes to write into, for data too long for memory.
         """
-        from pmmhmm.inference import decoding
-
         return decoding.posteriors(self._parameters(), self._observations(data), self.lag, out, threads)
 
-    def viterbi(self, data: Any, out: _Destination = None, *, threads: int | None = None) -> list[np.ndarray]:
+    def viterbi(
+        self, data: Any, out: decoding.Destination = None, *, threads: int | None = None
+    ) -> list[np.ndarray]:
         """The most likely hidden path: an array (frames,) per trajectory. `out` is as in `posteriors`."""
-        from pmmhmm.inference import decoding
-
         return decoding.viterbi(self._parameters(), self._observations(data), self.lag, out, threads)
 
     def dwell_times(self, data: Any) -> DwellTimes:
@@ -242,9 +237,7 @@ class HMM(ObservedChain):
             raise _NoLabelsError("this model has Gaussian outputs and no labels; see model.outputs.means")
         return self.outputs
 
-    def _parameters(self) -> Any:
-        from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
-
+    def _parameters(self) -> Parameters:
         outputs: LabelOutputs | GaussianOutputs
         if isinstance(self.outputs, Gaussian):
             means = self.outputs.means.reshape(self.n_states, -1)

@@ -13,6 +13,7 @@ from pmmhmm.analysis.checks import NO_LIMIT
 from pmmhmm.analysis.generator import stochastic_root
 from pmmhmm.analysis.matrices import dense
 from pmmhmm.data.arrays import whole_number
+from pmmhmm.inference.decoding import simulate_states
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.chain import Chain
 
@@ -41,8 +42,6 @@ def observed_path(model: Chain, start: Floats, length: int, rng: np.random.Gener
 
 def _steps(transitions: Floats, start: Floats, count: int, rng: np.random.Generator) -> np.ndarray:
     if len(start) <= MAX_STATES:
-        from pmmhmm.inference.decoding import simulate_states
-
         return simulate_states(dense(transitions), start, count, rng)
     return _sparse_steps(sparse.csr_array(transitions), start, count, rng)
 
