@@ -1,0 +1,76 @@
+//! From users' labels to the codes 0..n. Every other value, −1 included, gets the code n: missing.
+
+use rustc_hash::FxHashMap;
+
+use super::Run;
+use crate::error::{Result, ensure};
+
+pub struct Codebook {
+    labels: usize,
+    lookup: Lookup,
+}
+
+enum Lookup {
+    /// The labels are `lowest..lowest + n`.
+    Consecutive {
+        lowest: i64,
+    },
+    /// The code of `lowest + i`, and last the missing code.
+    Table {
+        lowest: i64,
+        codes: Vec<u32>,
+    },
+    Hashed(FxHashMap<i64, u32>),
+}
+
+const LARGEST_TABLE: i64 = 1 << 22;
+
+impl Codebook {
+    pub fn new(labels: &[i64]) -> Result<Self> {
+        ensure(labels.is_sorted_by(|a, b| a < b), "labels must rise strictly")?;
+        let (lowest, highest) = (labels.first().map_or(0, |&l| l), labels.last().map_or(-1, |&l| l));
+        ensure(lowest >= 0 && labels.len() < 1 << 30, "labels must be few enough, and not negative")?;
+        let lookup = if highest - lowest == labels.len() as i64 - 1 {
+            Lookup::Consecutive { lowest }
+        } else if highest - lowest < LARGEST_TABLE {
+            let mut codes = vec![labels.len() as u32; (highest - lowest) as usize + 2];
+            for (&label, code) in labels.iter().zip(0..) {
+                codes[(label - lowest) as usize] = code;
+            }
+            Lookup::Table { lowest, codes }
+        } else {
+            Lookup::Hashed(labels.iter().copied().zip(0..).collect())
+        };
+        Ok(Self { labels: labels.len(), lookup })
+    }
+
+    pub fn labels(&self) -> usize {
+        self.labels
+    }
+
+    /// Visits (index in the run, code), where every code is at most `labels()`.
+    #[inline(always)]
+    pub fn for_each_code(&self, run: Run, mut visit: impl FnMut(usize, u32)) {
+        let missing = self.labels as u32;
+        match &self.lookup {
+            &Lookup::Consecutive { lowest } => run.for_each_label(|index, label| {
+                visit(index, (label.wrapping_sub(lowest) as u64).min(missing.into()) as u32);
+            }),
+            Lookup::Table { lowest, codes } => {
+                let (lowest, codes) = (*lowest, &codes[..]);
+                run.for_each_label(|index, label| {
+                    visit(index, *codes.get(label.wrapping_sub(lowest) as usize).unwrap_or(&missing));
+                });
+            }
+            Lookup::Hashed(codes) => {
+                run.for_each_label(|index, label| visit(index, *codes.get(&label).unwrap_or(&missing)));
+            }
+        }
+    }
+
+    pub fn encode(&self, run: Run, codes: &mut Vec<u32>) {
+        codes.resize(run.len(), 0);
+        let codes = &mut codes[..];
+        self.for_each_code(run, |index, code| codes[index] = code);
+    }
+}

@@ -1,0 +1,74 @@
+//! One pass that checks the labels and counts them.
+
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::{Run, Series, shares, stretches};
+use crate::cancel::Cancel;
+use crate::error::{Error, Result};
+
+const LARGEST_DENSE: i64 = 1 << 20;
+
+#[derive(Default)]
+struct Histogram {
+    /// Counts of −1, 0, 1, …
+    dense: Vec<u64>,
+    large: FxHashMap<i64, u64>,
+    first_bad_index: Option<usize>,
+}
+
+impl Histogram {
+    fn add(&mut self, run: Run) {
+        run.for_each_label(|index, label| match self.dense.get_mut(label.wrapping_add(1) as usize) {
+            Some(count) => *count += 1,
+            None => self.add_unusual(index, label),
+        });
+    }
+
+    #[cold]
+    fn add_unusual(&mut self, index: usize, label: i64) {
+        if label < -1 {
+            self.first_bad_index.get_or_insert(index);
+        } else if label < LARGEST_DENSE {
+            let slot = (label + 1) as usize;
+            self.dense.resize(slot + 1, 0);
+            self.dense[slot] += 1;
+        } else {
+            *self.large.entry(label).or_default() += 1;
+        }
+    }
+}
+
+/// The distinct labels in rising order, each with its count. The error names the first bad frame.
+pub fn scan_labels(data: &[Series], most_labels: usize, cancel: &Cancel) -> Result<Vec<(i64, u64)>> {
+    let frames = data.iter().map(Series::frames).sum();
+    let scan = |share| {
+        let mut histogram = Histogram::default();
+        for (trajectory, frames) in stretches(data, share) {
+            cancel.check()?;
+            let run = Run::new(data, trajectory, frames, 1);
+            histogram.add(run);
+            if let Some(index) = histogram.first_bad_index {
+                return Err(Error::BadLabel { trajectory, frame: run.frame(index) });
+            }
+            if histogram.large.len() > most_labels {
+                return Err(Error::TooManyLabels(most_labels));
+            }
+        }
+        Ok(histogram)
+    };
+    let histograms: Vec<_> = shares(0..frames, 1 << 16).into_par_iter().map(scan).collect();
+    let mut totals = FxHashMap::<i64, u64>::default();
+    for histogram in histograms {
+        let Histogram { dense, large, .. } = histogram?;
+        for (label, count) in (-1..).zip(dense).skip(1).filter(|&(_, count)| count > 0).chain(large) {
+            *totals.entry(label).or_default() += count;
+        }
+        if totals.len() > most_labels {
+            return Err(Error::TooManyLabels(most_labels));
+        }
+    }
+    let mut totals: Vec<_> = totals.into_iter().collect();
+    totals.sort_unstable();
+    Ok(totals)
+}

@@ -1,0 +1,303 @@
+//! Forward-backward on a group of pieces, one in each lane of the vector loops.
+//!
+//! Lanes that end early go on over missing frames. In the backward pass their w is zero until their
+//! own last step, so the padding adds nothing. A group too long for the cache keeps p at the start of
+//! each block, and computes that block's α again on the way back.
+
+use std::cell::RefCell;
+use std::f64::consts::LN_2;
+use std::ops::Range;
+
+use super::sampling::{Rng, draw, piece_rng};
+use super::vector::{Aligned, Backward, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Rescaling, SPAN};
+use super::{Goal, Pass, Piece, Statistics, logspace};
+use crate::data::Run;
+use crate::error::Result;
+use crate::outputs::Emitter;
+
+const RECOMPUTED_BLOCK: usize = 2 * SPAN;
+
+thread_local! {
+    /// Kept between tasks, because fresh pages would cost as much as the arithmetic on them.
+    static ALPHAS: RefCell<Aligned> = RefCell::default();
+}
+
+#[derive(Clone, Copy, Default)]
+struct Lane {
+    /// The last step. A piece that ends at a cut has one more, which sees nothing and meets its exit.
+    tail: usize,
+    /// False once underflow may have mattered. The lane then adds nothing.
+    trusted: bool,
+    exponent: i64,
+    log_likelihood: f64,
+    /// α · exit at the tail.
+    overlap: f64,
+    /// When sampling, the state at the step after the current one.
+    drawn: usize,
+}
+
+pub(super) struct Lockstep<'a> {
+    pass: &'a Pass<'a>,
+    goal: Goal,
+    kernel: Kernel,
+    emitter: Box<dyn Emitter + 'a>,
+    statistics: Statistics,
+    runs: Vec<Run<'a>>,
+    lanes: Vec<Lane>,
+    rngs: Vec<Rng>,
+    exits: Vec<f64>,
+    predicted: Aligned,
+    future: Aligned,
+    pairs: Aligned,
+    scratch: Aligned,
+    checkpoints: Vec<f64>,
+    /// What was done to p after each span.
+    rescalings: Vec<[Rescaling; MOST_LANES]>,
+}
+
+impl<'a> Lockstep<'a> {
+    pub fn new(pass: &'a Pass<'a>, goal: Goal) -> Self {
+        let kernel = pass.chain.kernel;
+        Self {
+            pass,
+            goal,
+            kernel,
+            emitter: pass.outputs.emitter(),
+            statistics: pass.no_statistics(goal),
+            runs: vec![],
+            lanes: vec![],
+            rngs: vec![],
+            exits: vec![0.0; kernel.step_size()],
+            predicted: Aligned::zeros(kernel.step_size()),
+            future: Aligned::zeros(kernel.step_size()),
+            pairs: Aligned::zeros(kernel.width * kernel.width),
+            scratch: Aligned::zeros((SPAN + 1) * kernel.step_size()),
+            checkpoints: vec![],
+            rescalings: vec![],
+        }
+    }
+
+    /// Adds up to one piece for each lane.
+    pub fn run(&mut self, pieces: &[Piece<'a>]) -> Result<()> {
+        self.start(pieces);
+        ALPHAS.with_borrow_mut(|alphas| self.sweep(alphas))?;
+        for (index, (lane, &piece)) in self.lanes.iter().zip(pieces).enumerate() {
+            if !lane.trusted {
+                logspace::run_piece(self.pass, self.goal, piece, &mut self.statistics)?;
+                continue;
+            }
+            self.statistics.log_likelihood += lane.log_likelihood;
+            match (piece.entry, self.goal) {
+                (None, Goal::Expectation) => {
+                    let terms = self.pass.chain.initial.iter().zip(&self.future[index * self.kernel.width..]);
+                    self.statistics
+                        .first_states
+                        .iter_mut()
+                        .zip(terms)
+                        .for_each(|(sum, (p, w))| *sum += p * w);
+                }
+                (None, Goal::Sample { .. }) => self.statistics.first_states[lane.drawn] += 1.0,
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self) -> Statistics {
+        let Kernel { states, width, .. } = self.kernel;
+        for (index, count) in self.statistics.transitions.iter_mut().enumerate() {
+            let (i, j) = (index / states, index % states);
+            *count += self.pass.chain.forward.padded[i * width + j] * self.pairs[j * width + i];
+        }
+        self.emitter.finish(&mut self.statistics.outputs);
+        self.statistics
+    }
+
+    fn start(&mut self, pieces: &[Piece<'a>]) {
+        let Kernel { states, width, .. } = self.kernel;
+        self.emitter.start_group();
+        self.runs.clear();
+        self.lanes.clear();
+        self.rngs.clear();
+        self.checkpoints.clear();
+        self.rescalings.clear();
+        self.predicted.fill(0.0);
+        self.future.fill(0.0);
+        let exponentiate =
+            |row: &mut [f64], logs: &[f64]| row.iter_mut().zip(logs).for_each(|(p, l)| *p = l.exp());
+        for (index, piece) in pieces.iter().enumerate() {
+            let row = index * width..index * width + states;
+            match piece.entry {
+                Some(logs) => exponentiate(&mut self.predicted[row.clone()], logs),
+                None => self.predicted[row.clone()].copy_from_slice(&self.pass.chain.initial),
+            }
+            match piece.exit {
+                Some(logs) => exponentiate(&mut self.exits[row], logs),
+                None => self.exits[row].fill(1.0),
+            }
+            let tail = piece.run.len() - usize::from(piece.exit.is_none());
+            self.lanes.push(Lane { tail, trusted: true, ..Lane::default() });
+            self.runs.push(piece.run);
+            if let Goal::Sample { seed } = self.goal {
+                self.rngs.push(piece_rng(seed, piece.run));
+            }
+        }
+    }
+
+    fn sweep(&mut self, alphas: &mut Aligned) -> Result<()> {
+        let (step_size, width) = (self.kernel.step_size(), self.kernel.width);
+        let steps = self.lanes.iter().map(|lane| lane.tail + 1).max().unwrap_or(0);
+        // More states mean more arithmetic on each byte, which a slower cache can keep up with.
+        let kept_whole = (4096 * width * width).clamp(1 << 16, 1 << 20);
+        let keep = self.goal != Goal::Likelihood && steps * step_size <= kept_whole;
+        let block_steps = if keep { steps } else { RECOMPUTED_BLOCK };
+        let alphas = alphas.at_least(block_steps * step_size);
+        for block in intervals(0..steps, block_steps) {
+            self.pass.cancel.check()?;
+            self.checkpoints.extend_from_slice(&self.predicted);
+            let log_scales = self.emitter.load(&self.runs, block.clone());
+            self.lanes.iter_mut().zip(log_scales).for_each(|(lane, scale)| lane.log_likelihood += scale);
+            for span in intervals(block.clone(), SPAN) {
+                let alphas = &mut alphas[scaled(&span, block.start, step_size)];
+                let rescalings = self.forward(&span, block.start, alphas);
+                self.account(&span, alphas, &rescalings);
+                self.rescalings.push(rescalings);
+            }
+        }
+        if self.goal == Goal::Likelihood {
+            return Ok(());
+        }
+        for (index, block) in intervals(0..steps, block_steps).enumerate().rev() {
+            self.pass.cancel.check()?;
+            if block.end < steps {
+                self.predicted.copy_from_slice(&self.checkpoints[index * step_size..][..step_size]);
+                self.emitter.load(&self.runs, block.clone());
+                for span in intervals(block.clone(), SPAN) {
+                    self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)]);
+                }
+            }
+            if self.goal == Goal::Expectation {
+                intervals(block.clone(), SPAN)
+                    .rev()
+                    .for_each(|span| self.backward(span, block.start, alphas));
+            } else {
+                self.draw_path(block.clone(), alphas);
+            }
+            self.emitter.collect(&self.runs, block);
+        }
+        Ok(())
+    }
+
+    fn forward(
+        &mut self,
+        span: &Range<usize>,
+        block_start: usize,
+        alphas: &mut [f64],
+    ) -> [Rescaling; MOST_LANES] {
+        let (offsets, emissions) = self.emitter.emissions();
+        let arguments = Forward {
+            transitions: &self.pass.chain.forward.padded,
+            offsets: &offsets[scaled(span, block_start, self.kernel.lanes)],
+            emissions,
+            predicted: &mut self.predicted,
+            alphas,
+        };
+        // SAFETY: an emitter's offsets start whole rows.
+        unsafe { self.kernel.forward(arguments) }
+    }
+
+    /// Books a span's rescaling, or the log-likelihood of a lane that ends in it.
+    fn account(&mut self, span: &Range<usize>, alphas: &[f64], rescalings: &[Rescaling]) {
+        let Kernel { states, width, lanes, .. } = self.kernel;
+        for (index, (lane, rescaling)) in self.lanes.iter_mut().zip(rescalings).enumerate() {
+            if lane.tail >= span.end {
+                lane.trusted &= rescaling.trusted;
+                lane.exponent += i64::from(rescaling.exponent);
+            } else if lane.tail >= span.start {
+                let alpha = &alphas[((lane.tail - span.start) * lanes + index) * width..][..states];
+                lane.overlap = alpha.iter().zip(&self.exits[index * width..]).map(|(a, b)| a * b).sum();
+                lane.trusted &= lane.overlap >= LEAST_TRUSTED;
+                lane.log_likelihood += alpha.iter().sum::<f64>().ln() + lane.exponent as f64 * LN_2;
+            }
+        }
+    }
+
+    fn backward(&mut self, span: Range<usize>, block_start: usize, alphas: &[f64]) {
+        let Kernel { states, width, lanes, .. } = self.kernel;
+        let rows = self.emitter.rows();
+        let mut end = span.end;
+        while end > span.start {
+            let tails = self.lanes.iter().map(|lane| lane.tail).filter(|&tail| tail < end);
+            let start = tails.fold(span.start, usize::max);
+            let offsets = &rows.offsets[scaled(&(start..end), block_start, lanes)];
+            let alphas = &alphas[scaled(&(start..end), block_start, lanes * width)];
+            let arguments = Backward {
+                transposed: &self.pass.chain.backward.padded,
+                offsets,
+                emissions: rows.emissions,
+                alphas,
+                future: &mut self.future,
+                weights: rows.weights,
+                pairs: &mut self.pairs,
+                scratch: &mut self.scratch,
+            };
+            // SAFETY: an emitter's offsets start whole rows.
+            unsafe { self.kernel.backward(arguments) };
+            for (index, lane) in
+                self.lanes.iter().enumerate().filter(|(_, lane)| lane.tail == start && lane.trusted)
+            {
+                for state in 0..states {
+                    let (own, label) = (index * width + state, offsets[index] as usize + state);
+                    let beta = self.exits[own] / lane.overlap;
+                    self.future[own] = rows.emissions[label] * beta;
+                    rows.weights[label] += alphas[own] * beta;
+                }
+            }
+            end = start;
+        }
+        if let Some(before) = (span.start / SPAN).checked_sub(1) {
+            for (row, rescaling) in self.future.chunks_exact_mut(width).zip(self.rescalings[before]) {
+                row.iter_mut().for_each(|w| *w *= rescaling.factor());
+            }
+        }
+    }
+
+    /// Draws the states of a block backward, and counts them as posteriors that are certain.
+    fn draw_path(&mut self, block: Range<usize>, alphas: &[f64]) {
+        let Kernel { states, width, lanes, .. } = self.kernel;
+        let (rows, transposed) = (self.emitter.rows(), &self.pass.chain.backward.padded[..]);
+        for step in block.clone().rev() {
+            for (index, (lane, rng)) in self.lanes.iter_mut().zip(&mut self.rngs).enumerate() {
+                if step > lane.tail || !lane.trusted {
+                    continue;
+                }
+                let row = (step - block.start) * lanes + index;
+                let next = if step == lane.tail {
+                    &self.exits[index * width..]
+                } else {
+                    &transposed[lane.drawn * width..]
+                };
+                let state = draw(alphas[row * width..][..states].iter().zip(next).map(|(a, b)| a * b), rng);
+                if step < lane.tail {
+                    self.statistics.transitions[state * states + lane.drawn] += 1.0;
+                }
+                rows.weights[rows.offsets[row] as usize + state] += 1.0;
+                lane.drawn = state;
+            }
+        }
+    }
+}
+
+/// `range` in parts of `size`.
+pub(super) fn intervals(
+    range: Range<usize>,
+    size: usize,
+) -> impl DoubleEndedIterator<Item = Range<usize>> + ExactSizeIterator {
+    let end = range.end;
+    range.step_by(size).map(move |start| start..end.min(start + size))
+}
+
+/// Where `steps` lie in a buffer that starts at step `origin` and has `size` entries for each.
+fn scaled(steps: &Range<usize>, origin: usize, size: usize) -> Range<usize> {
+    (steps.start - origin) * size..(steps.end - origin) * size
+}

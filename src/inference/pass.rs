@@ -1,0 +1,141 @@
+//! One pass of a model over the data, on all threads.
+
+use std::collections::BTreeMap;
+
+use ndarray::Array3;
+use rayon::prelude::*;
+
+use super::boundaries::{Boundaries, sequence_transfers};
+use super::lockstep::Lockstep;
+use super::plan::Task;
+use super::{Chain, OpenEnds, Piece, Plan, Statistics};
+use crate::cancel::Cancel;
+use crate::data::{Run, Series};
+use crate::error::{Result, ensure};
+use crate::outputs::Outputs;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Goal {
+    /// The log-likelihood alone.
+    Likelihood,
+    /// The expected counts of the E-step.
+    Expectation,
+    /// The counts along one hidden path, drawn from its posterior.
+    Sample { seed: u64 },
+}
+
+#[derive(Clone, Copy)]
+pub struct Pass<'a> {
+    pub(super) data: &'a [Series<'a>],
+    pub(super) plan: &'a Plan,
+    pub(super) chain: &'a Chain,
+    pub(super) outputs: &'a dyn Outputs,
+    pub(super) cancel: &'a Cancel,
+}
+
+impl<'a> Pass<'a> {
+    pub fn new(
+        data: &'a [Series<'a>],
+        plan: &'a Plan,
+        chain: &'a Chain,
+        outputs: &'a dyn Outputs,
+        cancel: &'a Cancel,
+    ) -> Result<Self> {
+        let layout = |kernel: &super::Kernel| (kernel.states, kernel.width, kernel.lanes);
+        ensure(
+            layout(outputs.kernel()) == layout(&chain.kernel),
+            "the chain and the outputs disagree on the states",
+        )?;
+        ensure(
+            data.iter().map(Series::frames).eq(plan.lengths.iter().copied()),
+            "the plan is for other data",
+        )?;
+        ensure(
+            data.iter().all(|series| series.columns() == outputs.columns()),
+            "the data has other columns than the model",
+        )?;
+        Ok(Self { data, plan, chain, outputs, cancel })
+    }
+
+    /// The sum over all data. Where that is impossible, the log-likelihood is −∞ and the counts mean nothing.
+    pub fn statistics(&self, goal: Goal) -> Result<Statistics> {
+        self.weighted_statistics(goal, &BTreeMap::new(), &vec![1.0; self.plan.blocks])
+    }
+
+    /// The sum with a weight for each of the plan's blocks, where the `open` trajectories go on elsewhere.
+    pub fn weighted_statistics(
+        &self,
+        goal: Goal,
+        open: &BTreeMap<usize, OpenEnds>,
+        weights: &[f64],
+    ) -> Result<Statistics> {
+        ensure(weights.len() == self.plan.blocks, "each block needs a weight")?;
+        let tasks: Vec<_> = self
+            .plan
+            .tasks
+            .iter()
+            .map(|task| (task, weights[task.block]))
+            .filter(|(_, w)| *w != 0.0)
+            .collect();
+        self.sum(goal, &Boundaries::new(self, goal, open)?, &tasks)
+    }
+
+    /// The statistics of each of the plan's blocks, given all the data.
+    pub fn block_statistics(&self, goal: Goal, open: &BTreeMap<usize, OpenEnds>) -> Result<Vec<Statistics>> {
+        let boundaries = Boundaries::new(self, goal, open)?;
+        let mut by_block = vec![vec![]; self.plan.blocks];
+        self.plan.tasks.iter().for_each(|task| by_block[task.block].push((task, 1.0)));
+        by_block.par_iter().with_max_len(1).map(|tasks| self.sum(goal, &boundaries, tasks)).collect()
+    }
+
+    /// The logarithms of a trajectory's transfer matrices, [phase, from, to], each up to a constant.
+    pub fn transfers(&self, trajectory: usize) -> Result<Array3<f64>> {
+        sequence_transfers(self, trajectory)
+    }
+
+    pub(super) fn run(&self, segment: usize, phase: usize) -> Run<'a> {
+        let segment = &self.plan.segments[segment];
+        Run::new(self.data, segment.trajectory, self.plan.frames(segment, phase), self.plan.lag)
+    }
+
+    pub(super) fn no_statistics(&self, goal: Goal) -> Statistics {
+        Statistics::zeros(
+            self.chain.states(),
+            if goal == Goal::Likelihood { 0 } else { self.outputs.sums_len() },
+        )
+    }
+
+    fn sum(&self, goal: Goal, boundaries: &Boundaries, tasks: &[(&Task, f64)]) -> Result<Statistics> {
+        match *tasks {
+            [] => Ok(self.no_statistics(goal)),
+            [(task, 1.0)] => self.run_task(goal, boundaries, task),
+            [(task, weight)] => Ok(self.run_task(goal, boundaries, task)?.times(weight)),
+            _ => {
+                let (left, right) = tasks.split_at(tasks.len() / 2);
+                let (left, right) =
+                    rayon::join(|| self.sum(goal, boundaries, left), || self.sum(goal, boundaries, right));
+                Ok(left?.plus(&right?))
+            }
+        }
+    }
+
+    fn run_task(&self, goal: Goal, boundaries: &Boundaries, task: &Task) -> Result<Statistics> {
+        self.cancel.check()?;
+        let mut lockstep = Lockstep::new(self, goal);
+        let mut group = Vec::with_capacity(self.chain.kernel.lanes);
+        for (segment, phases) in &task.pieces {
+            for phase in phases.clone() {
+                let [entry, exit] = boundaries.of(*segment, phase);
+                group.push(Piece { run: self.run(*segment, phase), entry, exit });
+                if group.len() == self.chain.kernel.lanes {
+                    lockstep.run(&group)?;
+                    group.clear();
+                }
+            }
+        }
+        if !group.is_empty() {
+            lockstep.run(&group)?;
+        }
+        Ok(lockstep.finish())
+    }
+}

@@ -1,0 +1,192 @@
+//! The vector loops, and the choice among them at run time.
+//!
+//! A vector holds the states of one sequence, so no loop gathers or scatters. Several sequences, the
+//! *lanes*, advance together to hide the latency of each. Buffers are laid out as [step][lane][state].
+
+mod aligned;
+mod instruction_set;
+mod narrow;
+mod wide;
+
+use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
+
+pub(crate) use aligned::Aligned;
+pub use instruction_set::InstructionSet;
+pub(crate) use instruction_set::with_simd;
+use narrow::Narrow;
+use wide::Wide;
+
+/// The steps between rescalings.
+pub(crate) const SPAN: usize = 32;
+pub(crate) const MOST_LANES: usize = 8;
+
+/// The loops for one number of states on one instruction set.
+#[derive(Clone, Copy)]
+pub struct Kernel {
+    pub(crate) instruction_set: InstructionSet,
+    pub(crate) states: usize,
+    /// The length of a row: the states, padded with zeros to whole vectors.
+    pub(crate) width: usize,
+    pub(crate) lanes: usize,
+}
+
+/// The arguments of forward steps: αₜ = pₜ ∘ eₜ and pₜ₊₁ = αₜT.
+pub(crate) struct Forward<'a> {
+    pub transitions: &'a [f64],
+    /// Where eₜ starts in `emissions`, by step and lane.
+    pub offsets: &'a [u32],
+    pub emissions: &'a [f64],
+    /// p of each lane, advanced in place and then rescaled.
+    pub predicted: &'a mut [f64],
+    pub alphas: &'a mut [f64],
+}
+
+/// How a lane's p was rescaled after forward steps.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Rescaling {
+    /// p was divided by two to this power.
+    pub exponent: i32,
+    /// Whether every entry of p was so large that no underflow in these steps can matter.
+    ///
+    /// T is stochastic and e ≤ 1, so what underflows never grows back: the absolute error stays
+    /// below 10⁻³⁰⁰, and is negligible beside entries of at least [`LEAST_TRUSTED`].
+    pub trusted: bool,
+}
+
+pub(crate) const LEAST_TRUSTED: f64 = 1e-270;
+
+impl Rescaling {
+    #[inline(always)]
+    pub fn factor(self) -> f64 {
+        f64::from_bits(((1023 - self.exponent) as u64) << 52)
+    }
+
+    #[inline(always)]
+    fn of(row: &[f64]) -> Self {
+        let (mut smallest, mut largest) = (row[0], row[0]);
+        for &value in &row[1..] {
+            smallest = if value < smallest { value } else { smallest };
+            largest = if value > largest { value } else { largest };
+        }
+        Self { exponent: (largest.to_bits() >> 52) as i32 - 1023, trusted: smallest >= LEAST_TRUSTED }
+    }
+}
+
+/// The arguments of backward steps, last first: βₜ = Twₜ₊₁, γₜ = αₜ ∘ βₜ and wₜ = eₜ ∘ βₜ.
+pub(crate) struct Backward<'a> {
+    pub transposed: &'a [f64],
+    pub offsets: &'a [u32],
+    pub emissions: &'a [f64],
+    pub alphas: &'a [f64],
+    /// w of each lane, moved back in place.
+    pub future: &'a mut [f64],
+    /// γₜ is added here, at the offset of eₜ.
+    pub weights: &'a mut [f64],
+    /// Row j gains Σₜ wₜ₊₁(j) αₜ; it has `width` rows.
+    pub pairs: &'a mut [f64],
+    /// Room for a span and one step.
+    pub scratch: &'a mut [f64],
+}
+
+/// # Safety
+/// Both functions need arguments that pass the checks of the [`Kernel`] function of the same name.
+trait Loops<S: Simd> {
+    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) -> [Rescaling; MOST_LANES];
+    unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward);
+}
+
+macro_rules! run_loops {
+    ($kernel:ident, $function:ident, $arguments:ident) => {{
+        macro_rules! on {
+            ($simd:ident, $loops:ty) => {
+                $simd.vectorize(
+                    #[inline(always)]
+                    // SAFETY: the lengths were checked, and the caller vouches for the offsets.
+                    || unsafe { <$loops>::$function($simd, $kernel, $arguments) },
+                )
+            };
+        }
+        match $kernel.instruction_set {
+            #[cfg(target_arch = "x86_64")]
+            InstructionSet::Avx512(simd) if $kernel.states > 4 => match $kernel.states {
+                5 => on!(simd, Narrow<f64x8<_>, 5>),
+                6 => on!(simd, Narrow<f64x8<_>, 6>),
+                7 => on!(simd, Narrow<f64x8<_>, 7>),
+                8 => on!(simd, Narrow<f64x8<_>, 8>),
+                _ => on!(simd, Wide<f64x8<_>, 8>),
+            },
+            other => with_simd!(other, simd => match $kernel.states {
+                1 => on!(simd, Narrow<f64x2<_>, 1>),
+                2 => on!(simd, Narrow<f64x2<_>, 2>),
+                3 => on!(simd, Narrow<f64x4<_>, 3>),
+                4 => on!(simd, Narrow<f64x4<_>, 4>),
+                _ => on!(simd, Wide<f64x4<_>, 4>),
+            }),
+        }
+    }};
+}
+
+impl Kernel {
+    pub fn new(instruction_set: InstructionSet, states: usize) -> Self {
+        let (vector, lanes) = match states {
+            0..=2 => (2, MOST_LANES),
+            3..=4 => (4, MOST_LANES),
+            _ if instruction_set.has_eight_doubles() => (8, MOST_LANES),
+            _ => (4, 4),
+        };
+        Self { instruction_set, states, width: states.max(1).next_multiple_of(vector), lanes }
+    }
+
+    /// The length of one step's rows.
+    pub(crate) fn step_size(&self) -> usize {
+        self.lanes * self.width
+    }
+
+    /// Runs up to a span of steps.
+    ///
+    /// # Safety
+    /// Every offset must start a whole row of `emissions`.
+    pub(crate) unsafe fn forward(&self, arguments: Forward) -> [Rescaling; MOST_LANES] {
+        let Forward { transitions, offsets, predicted, alphas, .. } = &arguments;
+        self.check_lengths(transitions, offsets, predicted, alphas);
+        run_loops!(self, forward, arguments)
+    }
+
+    /// Runs up to a span of steps.
+    ///
+    /// # Safety
+    /// Every offset must start a whole row of `emissions` and of `weights`.
+    pub(crate) unsafe fn backward(&self, arguments: Backward) {
+        let Backward { transposed, offsets, future, alphas, pairs, scratch, .. } = &arguments;
+        self.check_lengths(transposed, offsets, future, alphas);
+        assert!(pairs.len() == self.width * self.width && scratch.len() >= alphas.len() + future.len());
+        run_loops!(self, backward, arguments)
+    }
+
+    fn check_lengths(&self, matrix: &[f64], offsets: &[u32], carried: &[f64], alphas: &[f64]) {
+        assert!(matrix.len() == self.states * self.width && carried.len() == self.step_size());
+        assert!(!offsets.is_empty() && offsets.len() & (self.lanes - 1) == 0);
+        assert!(alphas.len() == offsets.len() * self.width);
+    }
+}
+
+/// A vector of doubles, loaded and stored without bounds checks.
+trait Doubles<S: Simd>: SimdFloat<S, Element = f64> {
+    /// # Safety
+    /// A whole vector must be readable at `source`.
+    #[inline(always)]
+    unsafe fn read(simd: S, source: *const f64) -> Self {
+        // SAFETY: the caller's promise.
+        Self::from_slice(simd, unsafe { std::slice::from_raw_parts(source, Self::LEN) })
+    }
+
+    /// # Safety
+    /// A whole vector must be writable at `target`.
+    #[inline(always)]
+    unsafe fn write(self, target: *mut f64) {
+        // SAFETY: the caller's promise.
+        self.store_slice(unsafe { std::slice::from_raw_parts_mut(target, Self::LEN) });
+    }
+}
+
+impl<S: Simd, V: SimdFloat<S, Element = f64>> Doubles<S> for V {}

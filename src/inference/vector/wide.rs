@@ -1,0 +1,174 @@
+//! The loops for any number of states, as matrix products in tiles that fill the registers.
+
+#![allow(clippy::needless_range_loop)] // Indices of constant range are what keeps the arrays in registers.
+
+use std::marker::PhantomData;
+
+use fearless_simd::Simd;
+
+use super::{Backward, Doubles, Forward, Kernel, Loops, MOST_LANES, Rescaling};
+
+pub(super) struct Wide<V, const LANES: usize>(PhantomData<V>);
+
+/// The left factor of a product: entry (row, k) is at `start + row * row_stride + k * depth_stride`.
+#[derive(Clone, Copy)]
+struct Scalars {
+    start: *const f64,
+    row_stride: usize,
+    depth_stride: usize,
+}
+
+/// ROWS × COLUMNS vectors of the product of `left` and `depth` rows of `right`, which lie `width` apart.
+///
+/// # Safety
+/// All those entries must be readable.
+#[inline(always)]
+unsafe fn tile<S: Simd, V: Doubles<S>, const ROWS: usize, const COLUMNS: usize>(
+    simd: S,
+    left: Scalars,
+    right: *const f64,
+    width: usize,
+    depth: usize,
+) -> [[V; COLUMNS]; ROWS] {
+    let mut sums = [[V::splat(simd, 0.0); COLUMNS]; ROWS];
+    for k in 0..depth {
+        let mut vectors = [V::splat(simd, 0.0); COLUMNS];
+        for column in 0..COLUMNS {
+            // SAFETY: the caller's promise.
+            vectors[column] = unsafe { V::read(simd, right.add(k * width + column * V::LEN)) };
+        }
+        for row in 0..ROWS {
+            // SAFETY: the caller's promise.
+            let scalar =
+                V::splat(simd, unsafe { *left.start.add(row * left.row_stride + k * left.depth_stride) });
+            for column in 0..COLUMNS {
+                sums[row][column] = vectors[column].mul_add(scalar, sums[row][column]);
+            }
+        }
+    }
+    sums
+}
+
+/// Runs `$body` on each vector `$value` of a product with `$rows` rows, at (`$row`, `$column`).
+macro_rules! for_each_product {
+    ($simd:ident, $rows:expr, $left:expr, $right:expr, $width:ident, $depth:expr,
+     |$row:ident, $column:ident, $value:ident| $body:block) => {{
+        let mut done = 0;
+        macro_rules! columns {
+            ($count:literal) => {{
+                let sums = tile::<S, V, { $rows }, $count>($simd, $left, $right.add(done), $width, $depth);
+                for $row in 0..$rows {
+                    for index in 0..$count {
+                        let ($column, $value) = (done + index * V::LEN, sums[$row][index]);
+                        $body
+                    }
+                }
+                done += $count * V::LEN;
+            }};
+        }
+        while done < $width {
+            // A row has at least two vectors, and tiles of one would leave the multipliers waiting.
+            if matches!(($width - done) / V::LEN, 2 | 4) { columns!(2) } else { columns!(3) }
+        }
+    }};
+}
+
+impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
+    #[inline(always)]
+    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) -> [Rescaling; MOST_LANES] {
+        let Forward { transitions, offsets, emissions, predicted, alphas } = arguments;
+        let (states, width) = (kernel.states, kernel.width);
+        assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
+        let (carried, emissions) = (predicted.as_mut_ptr(), emissions.as_ptr());
+        let steps = offsets.as_chunks::<LANES>().0;
+        // SAFETY: `alphas` has a row for each offset, `predicted` one for each lane and `transitions`
+        // one for each state, and each offset starts a row of `emissions`.
+        unsafe {
+            let mut alphas = alphas.as_mut_ptr();
+            for lane in 0..LANES {
+                for column in (0..width).step_by(V::LEN) {
+                    let emission = V::read(simd, emissions.add(steps[0][lane] as usize + column));
+                    let at = lane * width + column;
+                    (V::read(simd, carried.add(at)) * emission).write(alphas.add(at));
+                }
+            }
+            for offsets in &steps[1..] {
+                let left = Scalars { start: alphas, row_stride: width, depth_stride: 1 };
+                alphas = alphas.add(LANES * width);
+                for_each_product!(
+                    simd,
+                    LANES,
+                    left,
+                    transitions.as_ptr(),
+                    width,
+                    states,
+                    |lane, column, p| {
+                        let emission = V::read(simd, emissions.add(offsets[lane] as usize + column));
+                        (p * emission).write(alphas.add(lane * width + column));
+                    }
+                );
+            }
+            let left = Scalars { start: alphas, row_stride: width, depth_stride: 1 };
+            for_each_product!(simd, LANES, left, transitions.as_ptr(), width, states, |lane, column, p| {
+                p.write(carried.add(lane * width + column));
+            });
+        }
+        let mut rescalings = [Rescaling::default(); MOST_LANES];
+        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(&mut rescalings) {
+            *rescaling = Rescaling::of(&row[..states]);
+            row.iter_mut().for_each(|value| *value *= rescaling.factor());
+        }
+        rescalings
+    }
+
+    #[inline(always)]
+    unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward) {
+        const PAIR_ROWS: usize = 4;
+        let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, scratch } = arguments;
+        let (states, width) = (kernel.states, kernel.width);
+        assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
+        // Step t of `scratch` gets wₜ, and the step after the last has the w that came in.
+        scratch[alphas.len()..][..future.len()].copy_from_slice(future);
+        let (futures, weights, pairs) = (scratch.as_mut_ptr(), weights.as_mut_ptr(), pairs.as_mut_ptr());
+        // SAFETY: as in `forward`; `scratch` has one more step than `alphas`, each offset also starts
+        // a row of `weights`, and `pairs` has `width` rows, which is a multiple of PAIR_ROWS.
+        unsafe {
+            for (step, offsets) in offsets.as_chunks::<LANES>().0.iter().enumerate().rev() {
+                let first = step * LANES * width;
+                let left =
+                    Scalars { start: futures.add(first + LANES * width), row_stride: width, depth_stride: 1 };
+                for_each_product!(
+                    simd,
+                    LANES,
+                    left,
+                    transposed.as_ptr(),
+                    width,
+                    states,
+                    |lane, column, beta| {
+                        let (own, label) = (first + lane * width + column, offsets[lane] as usize + column);
+                        (beta * V::read(simd, emissions.as_ptr().add(label))).write(futures.add(own));
+                        let alpha = V::read(simd, alphas.as_ptr().add(own));
+                        alpha.mul_add(beta, V::read(simd, weights.add(label))).write(weights.add(label));
+                    }
+                );
+            }
+            for state in (0..states).step_by(PAIR_ROWS) {
+                let left =
+                    Scalars { start: futures.add(LANES * width + state), row_stride: 1, depth_stride: width };
+                for_each_product!(
+                    simd,
+                    PAIR_ROWS,
+                    left,
+                    alphas.as_ptr(),
+                    width,
+                    offsets.len(),
+                    |row, column, sum| {
+                        let target = pairs.add((state + row) * width + column);
+                        (V::read(simd, target) + sum).write(target);
+                    }
+                );
+            }
+        }
+        future.copy_from_slice(&scratch[..future.len()]);
+    }
+}

@@ -1,0 +1,108 @@
+//! Output models: what a hidden state emits, and the sums that re-estimate it.
+
+mod discrete;
+mod gaussian;
+
+use std::ops::Range;
+
+pub use discrete::Discrete;
+pub use gaussian::Gaussian;
+pub(crate) use sealed::{Emitter, Rows};
+
+use crate::data::Run;
+use crate::inference::Kernel;
+use crate::inference::vector::Aligned;
+
+/// A missing frame has probability 1 in every state, and adds nothing to the sums.
+pub trait Outputs: Sync {
+    fn kernel(&self) -> &Kernel;
+
+    /// The columns of a frame.
+    fn columns(&self) -> usize;
+
+    /// The length of the sums that the M-step needs.
+    fn sums_len(&self) -> usize;
+
+    /// Fills a row of ln P(frame | state) for each frame of the run.
+    fn log_emissions(&self, run: Run, logs: &mut [f64]);
+
+    /// Adds the frames of the run, with a row of posteriors each, to the sums.
+    fn add_posteriors(&self, run: Run, posteriors: &[f64], sums: &mut [f64]);
+
+    /// The same work in the layout of the vector loops, for one thread.
+    fn emitter(&self) -> Box<dyn Emitter + '_>;
+}
+
+/// The vector loops trust an emitter's offsets, so only this crate may make one.
+mod sealed {
+    use super::{Range, Run};
+    use crate::inference::vector::MOST_LANES;
+
+    pub trait Emitter {
+        /// Says that the next runs are new ones.
+        fn start_group(&mut self) {}
+
+        /// Makes `steps` of the runs current, one run a lane. Lanes are missing past their run's end.
+        ///
+        /// Returns, for each lane, the logarithm of the factor that was divided out of its emissions
+        /// to keep them at most 1.
+        fn load(&mut self, runs: &[Run], steps: Range<usize>) -> [f64; MOST_LANES];
+
+        /// The offsets and the emissions of [`Rows`], for forward steps.
+        fn emissions(&self) -> (&[u32], &[f64]);
+
+        fn rows(&mut self) -> Rows<'_>;
+
+        /// Takes up the weights that the backward pass left for the current steps.
+        fn collect(&mut self, runs: &[Run], steps: Range<usize>);
+
+        /// Adds everything collected to the sums.
+        fn finish(&mut self, sums: &mut [f64]);
+    }
+
+    /// Every offset, by step and lane, starts a whole row of both tables.
+    pub struct Rows<'a> {
+        pub offsets: &'a [u32],
+        pub emissions: &'a [f64],
+        pub weights: &'a mut [f64],
+    }
+}
+
+/// Tables with a row for each step and lane. Their user zeroes the weights as it collects them.
+pub(crate) struct FrameRows {
+    kernel: Kernel,
+    steps: usize,
+    offsets: Vec<u32>,
+    emissions: Aligned,
+    weights: Aligned,
+}
+
+impl FrameRows {
+    pub fn new(kernel: &Kernel) -> Self {
+        Self {
+            kernel: *kernel,
+            steps: 0,
+            offsets: vec![],
+            emissions: Aligned::default(),
+            weights: Aligned::default(),
+        }
+    }
+
+    /// Returns the emissions, to be filled.
+    pub fn resize(&mut self, steps: usize) -> &mut [f64] {
+        let Kernel { lanes, width, .. } = self.kernel;
+        self.steps = steps;
+        self.offsets.extend((self.offsets.len()..steps * lanes).map(|row| (row * width) as u32));
+        self.emissions.at_least(steps * lanes * width)
+    }
+
+    pub fn emissions(&self) -> (&[u32], &[f64]) {
+        (&self.offsets[..self.steps * self.kernel.lanes], &self.emissions)
+    }
+
+    pub fn rows(&mut self) -> Rows<'_> {
+        let size = self.steps * self.kernel.step_size();
+        let offsets = &self.offsets[..self.steps * self.kernel.lanes];
+        Rows { offsets, emissions: &self.emissions[..size], weights: self.weights.at_least(size) }
+    }
+}

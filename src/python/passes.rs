@@ -1,0 +1,201 @@
+//! Passes of a model over a dataset.
+
+use std::collections::BTreeMap;
+
+use ndarray::{Array1, Array2, Array3};
+use numpy::{
+    IntoPyArray, PyArray1, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArray,
+};
+use pyo3::prelude::*;
+
+use super::arrays::sink;
+use super::dataset::{Codebook, Dataset};
+use super::{without_panic, workers};
+use crate::data::Series;
+use crate::error::Result;
+use crate::inference::{Chain, Goal, InstructionSet, Kernel, OpenEnds, Pass, Plan, PlanOptions, Statistics};
+use crate::outputs::{Discrete, Gaussian};
+
+type Floats<'py> = Bound<'py, PyArray1<f64>>;
+type Sums<'py> = (f64, Floats<'py>, Floats<'py>, Floats<'py>);
+type Ends<'py> = BTreeMap<usize, (PyReadonlyArray2<'py, f64>, PyReadonlyArray2<'py, f64>)>;
+
+#[pyfunction]
+pub(super) fn instruction_sets() -> Vec<&'static str> {
+    InstructionSet::available().into_iter().map(|(name, _)| name).collect()
+}
+
+enum OutputParameters {
+    Discrete { probabilities: Array2<f64>, codebook: Py<Codebook> },
+    Gaussian { means: Array2<f64>, whitening: Array3<f64>, bounds: Array2<f64> },
+}
+
+#[pyclass(frozen)]
+pub(super) struct Model {
+    transitions: Array2<f64>,
+    initial: Array1<f64>,
+    outputs: OutputParameters,
+}
+
+impl Model {
+    fn new(
+        transitions: PyReadonlyArray2<f64>,
+        initial: PyReadonlyArray1<f64>,
+        outputs: OutputParameters,
+    ) -> Self {
+        Self {
+            transitions: transitions.as_array().to_owned(),
+            initial: initial.as_array().to_owned(),
+            outputs,
+        }
+    }
+}
+
+#[pymethods]
+impl Model {
+    #[staticmethod]
+    fn discrete(
+        transitions: PyReadonlyArray2<f64>,
+        initial: PyReadonlyArray1<f64>,
+        probabilities: PyReadonlyArray2<f64>,
+        codebook: Py<Codebook>,
+    ) -> Self {
+        Self::new(
+            transitions,
+            initial,
+            OutputParameters::Discrete { probabilities: probabilities.as_array().to_owned(), codebook },
+        )
+    }
+
+    #[staticmethod]
+    fn gaussian(
+        transitions: PyReadonlyArray2<f64>,
+        initial: PyReadonlyArray1<f64>,
+        means: PyReadonlyArray2<f64>,
+        whitening: PyReadonlyArray3<f64>,
+        bounds: PyReadonlyArray2<f64>,
+    ) -> Self {
+        let (means, bounds) = (means.as_array().to_owned(), bounds.as_array().to_owned());
+        Self::new(
+            transitions,
+            initial,
+            OutputParameters::Gaussian { means, whitening: whitening.as_array().to_owned(), bounds },
+        )
+    }
+}
+
+/// A dataset with a plan for one lag and one number of states.
+#[pyclass(frozen)]
+pub(super) struct Passes {
+    dataset: Py<Dataset>,
+    kernel: Kernel,
+    plan: Plan,
+}
+
+impl Passes {
+    fn run<T: Send>(
+        &self,
+        py: Python,
+        model: &Model,
+        work: impl FnOnce(Pass) -> Result<T> + Send,
+    ) -> PyResult<T> {
+        let dataset = self.dataset.get();
+        workers::run(py, dataset.threads, |cancel| {
+            let chain = Chain::new(self.kernel, model.transitions.view(), model.initial.view())?;
+            match &model.outputs {
+                OutputParameters::Discrete { probabilities, codebook } => {
+                    let outputs = Discrete::new(self.kernel, probabilities.view(), &codebook.get().0)?;
+                    work(Pass::new(dataset.series(), &self.plan, &chain, &outputs, cancel)?)
+                }
+                OutputParameters::Gaussian { means, whitening, bounds } => {
+                    let outputs = Gaussian::new(self.kernel, means.view(), whitening.view(), bounds.view())?;
+                    work(Pass::new(dataset.series(), &self.plan, &chain, &outputs, cancel)?)
+                }
+            }
+        })
+    }
+}
+
+#[pymethods]
+impl Passes {
+    #[new]
+    #[pyo3(signature = (dataset, states, lag, *, phase_step, block_edges, table_rows, piece_steps, instruction_set))]
+    #[allow(clippy::too_many_arguments)] // They are keywords in Python.
+    fn new(
+        dataset: Py<Dataset>,
+        states: usize,
+        lag: usize,
+        phase_step: usize,
+        block_edges: Vec<usize>,
+        table_rows: usize,
+        piece_steps: Option<usize>,
+        instruction_set: Option<&str>,
+    ) -> PyResult<Self> {
+        let kernel = Kernel::new(InstructionSet::choose(instruction_set)?, states);
+        let lengths = dataset.get().series().iter().map(Series::frames).collect();
+        let options = PlanOptions { lag, phase_step, block_edges, table_rows, piece_steps };
+        let plan = without_panic(|| Ok(Plan::new(lengths, &kernel, &options)?))?;
+        Ok(Self { dataset, kernel, plan })
+    }
+
+    fn log_likelihood(&self, py: Python, model: &Model) -> PyResult<f64> {
+        Ok(self.run(py, model, |pass| pass.statistics(Goal::Likelihood))?.log_likelihood)
+    }
+
+    fn expect<'py>(
+        &self,
+        py: Python<'py>,
+        model: &Model,
+        ends: Ends,
+        weights: Vec<f64>,
+    ) -> PyResult<Sums<'py>> {
+        let ends = open_ends(ends);
+        Ok(sums(
+            py,
+            self.run(py, model, |pass| pass.weighted_statistics(Goal::Expectation, &ends, &weights))?,
+        ))
+    }
+
+    fn expect_by_block<'py>(&self, py: Python<'py>, model: &Model, ends: Ends) -> PyResult<Vec<Sums<'py>>> {
+        let ends = open_ends(ends);
+        let blocks = self.run(py, model, |pass| pass.block_statistics(Goal::Expectation, &ends))?;
+        Ok(blocks.into_iter().map(|statistics| sums(py, statistics)).collect())
+    }
+
+    fn sample<'py>(&self, py: Python<'py>, model: &Model, seed: u64) -> PyResult<Sums<'py>> {
+        Ok(sums(py, self.run(py, model, |pass| pass.statistics(Goal::Sample { seed }))?))
+    }
+
+    fn transfers<'py>(
+        &self,
+        py: Python<'py>,
+        model: &Model,
+        trajectory: usize,
+    ) -> PyResult<Bound<'py, PyArray3<f64>>> {
+        Ok(self.run(py, model, |pass| pass.transfers(trajectory))?.into_pyarray(py))
+    }
+
+    fn posteriors(&self, py: Python, model: &Model, out: Vec<Bound<PyUntypedArray>>) -> PyResult<()> {
+        let mut sinks = out.iter().map(sink).collect::<Result<Vec<_>>>()?;
+        self.run(py, model, |pass| pass.posteriors(&mut sinks))
+    }
+
+    fn viterbi(&self, py: Python, model: &Model, out: Vec<Bound<PyUntypedArray>>) -> PyResult<()> {
+        let mut sinks = out.iter().map(sink).collect::<Result<Vec<_>>>()?;
+        self.run(py, model, |pass| pass.viterbi(&mut sinks))
+    }
+}
+
+fn open_ends(ends: Ends) -> BTreeMap<usize, OpenEnds> {
+    let own = |array: PyReadonlyArray2<f64>| array.as_array().to_owned();
+    ends.into_iter()
+        .map(|(trajectory, (entries, exits))| {
+            (trajectory, OpenEnds { entries: own(entries), exits: own(exits) })
+        })
+        .collect()
+}
+
+fn sums(py: Python<'_>, statistics: Statistics) -> Sums<'_> {
+    let Statistics { log_likelihood, transitions, first_states, outputs } = statistics;
+    (log_likelihood, transitions.into_pyarray(py), first_states.into_pyarray(py), outputs.into_pyarray(py))
+}
