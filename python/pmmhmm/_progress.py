@@ -14,7 +14,9 @@ _DELAY_SECONDS = 1.0
 def progress_bar(description: str, progress: bool | None, total: int | None = None) -> Iterator[Any]:
     """A tqdm bar on standard error. With `progress=None`, only long work in a terminal or notebook shows it."""
     in_notebook = "ipykernel" in sys.modules
-    shown = (in_notebook or (sys.stderr is not None and sys.stderr.isatty())) if progress is None else progress
+    shown = (
+        (in_notebook or (sys.stderr is not None and sys.stderr.isatty())) if progress is None else progress
+    )
     if not shown:
         yield _NoBar()
         return

@@ -1,0 +1,47 @@
+"""Whether counts show a driven cycle, which no reversible model can hold."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse, special
+
+from pmmhmm.analysis.matrices import Matrix, row_sums
+from pmmhmm.errors import ModelWarning, collect_warnings, warn
+from pmmhmm.estimation.reversible import reversible_matrix
+
+_FALSE_ALARMS = 1e-4
+
+
+def is_driven(counts: Matrix, lag: int) -> bool:
+    """A likelihood-ratio test of the reversible matrix against the free one.
+
+    Relaxation from a start out of equilibrium passes it, as a reversible matrix explains that.
+    """
+    counts = sparse.csr_array(counts)
+    both = sparse.coo_array(counts + 1j * counts.T)
+    upper = both.data[both.row < both.col]
+    cycles = len(upper) - (counts.shape[0] - 1)
+    if cycles < 1:
+        return False
+    # The lagged sequences see each jump up to `lag` times. The second term allows for cells with few counts.
+    threshold = lag * (special.chdtri(cycles, _FALSE_ALARMS) + cycles / 2)
+    mean = (upper.real + upper.imag) / 2
+    if 2 * sum(special.xlogy(side, side / mean).sum() for side in (upper.real, upper.imag)) < threshold:
+        return False  # symmetric counts already explain it, and the best reversible matrix does better
+    linked = sparse.csr_array(counts + 1e-9 * counts.T + 1e-9 * sparse.identity(counts.shape[0]))
+    with collect_warnings():
+        transitions = sparse.coo_array(reversible_matrix(linked)[0])
+    observed = np.asarray(linked[transitions.row, transitions.col]).ravel()
+    expected = row_sums(linked)[transitions.row] * transitions.data
+    return bool(2 * special.kl_div(observed, np.maximum(expected, 1e-300)).sum() > threshold)
+
+
+def warn_if_driven(counts: Matrix, lag: int) -> bool:
+    driven = is_driven(counts, lag)
+    if driven:
+        warn(
+            "The data breaks detailed balance: it runs round a cycle more often one way than the other. "
+            "The reversible model averages that out; for a driven system, use reversible=False.",
+            ModelWarning,
+        )
+    return driven

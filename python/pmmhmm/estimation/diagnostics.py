@@ -1,0 +1,99 @@
+"""Warnings about a fitted model that the data may not support."""
+
+from __future__ import annotations
+
+import itertools
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from pmmhmm._types import Floats
+from pmmhmm.analysis.matrices import graph
+from pmmhmm.errors import ModelWarning, warn
+from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+
+_EMPTY_FRAMES = 1.0  # in each lagged sequence
+_ALIKE_OVERLAP = 0.99
+_LEAST_JUMPS = 0.1
+_ONE_WAY = 0.3
+
+
+def warn_of_needless_states(parameters: Parameters, counts: Floats, lag: int) -> None:
+    """States that are empty, alike, or shorter-lived than the lag."""
+    visits = counts.sum(axis=1)
+    empty = visits < min(_EMPTY_FRAMES * lag, 1e-3 * visits.sum())
+    brief = (parameters.transitions.diagonal() < np.exp(-1)) & ~empty
+    overlaps = _overlaps(parameters.outputs)
+    alike = [
+        pair
+        for pair in itertools.combinations(np.flatnonzero(~empty).tolist(), 2)
+        if overlaps[pair] > _ALIKE_OVERLAP
+    ]
+    findings = []
+    if empty.any():
+        findings.append(f"{_states(empty)} empty")
+    if alike:
+        findings.append(
+            f"states {', '.join(f'{a} and {b}' for a, b in alike[:6])} are alike in their outputs"
+        )
+    if brief.any():
+        findings.append(f"{_states(brief)} shorter-lived than the lag")
+    if findings:
+        remedy = "Try fewer states" + (", or a shorter lag." if brief.any() and lag > 1 else ".")
+        warn(
+            f"The data may not support {parameters.n_states} states: {'; '.join(findings)}. {remedy}",
+            ModelWarning,
+        )
+
+
+def warn_of_broken_links(counts: Floats, lag: int) -> None:
+    """States that are not seen both to be entered and to be left, so that their populations are guesses."""
+    visits = counts.sum(axis=1) + counts.sum(axis=0)
+    # One jump is seen by up to `lag` sequences. A small share of that is doubt about a frame, not a jump.
+    links = counts >= np.maximum(_LEAST_JUMPS, _ONE_WAY * np.minimum(lag, counts + counts.T))
+    sets = connected_components(graph(links.astype(float)), connection="strong")[1]
+    inside = sets == np.bincount(sets, visits).argmax()
+    outside = ~inside & (visits >= _LEAST_JUMPS)
+    if not outside.any():
+        return
+    entered, left = links[inside][:, outside].any(), links[outside][:, inside].any()
+    how = {(True, False): "entered but never left", (False, True): "left but never entered"}.get(
+        (bool(entered), bool(left)), "not connected to the others in both directions"
+    )
+    warn(
+        f"In the data, {_states(outside)} {how}, so the populations and the slowest timescale mean nothing. "
+        f"For the connected states, use model.submodel({np.flatnonzero(inside).tolist()}), or add data.",
+        ModelWarning,
+    )
+
+
+def warn_of_floor(states: list[int]) -> None:
+    if states:
+        warn(
+            f"The width of state(s) {', '.join(map(str, states))} is held at the variance floor: the signal sits on "
+            "one value there, as when a detector saturates. Set such frames to NaN, or use bins.",
+            ModelWarning,
+        )
+
+
+def _states(chosen: np.ndarray) -> str:
+    indices = ", ".join(map(str, np.flatnonzero(chosen)))
+    return f"state {indices} is" if chosen.sum() == 1 else f"states {indices} are"
+
+
+def _overlaps(outputs: Outputs) -> Floats:
+    """Bhattacharyya coefficients between the states' outputs: 1 where they are the same."""
+    if isinstance(outputs, LabelOutputs):
+        roots = np.sqrt(outputs.probabilities)
+        return roots @ roots.T
+    return _gaussian_overlaps(outputs)
+
+
+def _gaussian_overlaps(outputs: GaussianOutputs) -> Floats:
+    rows = []
+    own = np.linalg.slogdet(outputs.covariances)[1]
+    for state, (mean, covariance) in enumerate(zip(outputs.means, outputs.covariances, strict=True)):
+        pooled, gaps = (outputs.covariances + covariance) / 2, outputs.means - mean
+        distances = (gaps * np.linalg.solve(pooled, gaps[:, :, None])[:, :, 0]).sum(axis=1)
+        rows.append(np.exp((own + own[state]) / 4 - np.linalg.slogdet(pooled)[1] / 2 - distances / 8))
+    return np.array(rows)

@@ -1,0 +1,126 @@
+"""Where EM starts: the metastable sets of a Markov state model on the labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pmmhmm._types import Floats
+from pmmhmm.analysis.matrices import graph, row_sums, scale
+from pmmhmm.analysis.pcca import memberships_from_eigenvectors
+from pmmhmm.analysis.spectrum import reversible_spectrum
+from pmmhmm.estimation.output_estimators import GaussianEstimator
+from pmmhmm.estimation.problem import Problem
+from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+
+BLEND = 0.01  # of even weight, because what starts at zero stays there under EM
+_MOST_PAIRS = 1 << 21  # with many labels; it bounds the memory of the counts
+_FEW_LABELS = 2048
+_SMALL_ISLAND = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Guesser:
+    """Starting parameters from the counts at one lag.
+
+    The counts are symmetrised. Unlike the most likely reversible matrix, that exists for labels that are only
+    entered or only left, and weights each label as the likelihood does.
+    """
+
+    problem: Problem
+    counts: sparse.csr_array
+    flux: sparse.csr_array
+
+    @classmethod
+    def at_lag(cls, problem: Problem, lag: int) -> Guesser:
+        every = 1 if len(problem.labels) <= _FEW_LABELS else -(-problem.n_frames // _MOST_PAIRS)
+        counts = problem.transition_counts(lag, every)
+        return cls(problem, counts, sparse.csr_array(counts + counts.T) / (2 * counts.sum()))
+
+    def metastable(self, n_states: int) -> Floats:
+        """PCCA+ memberships (n, m) of all labels."""
+        weights = row_sums(self.flux)
+        islands = connected_components(graph(self.flux), connection="strong")[1]
+        sizes = np.bincount(islands, weights)[islands]
+        # A few frames that are cut off from the rest would pass for a state that lives for ever.
+        kept = np.flatnonzero(sizes >= _SMALL_ISLAND * sizes.max())
+        if len(kept) < n_states:
+            return np.eye(n_states)[np.arange(len(weights)) % n_states]
+        flux = self.flux if len(kept) == len(weights) else sparse.csr_array(self.flux[kept][:, kept])
+        stationary, scaling = weights[kept] / weights[kept].sum(), weights[kept] ** -0.5
+        right = reversible_spectrum(scale(flux, scaling, scaling), stationary, n_states)[1]
+        memberships = np.full((len(weights), n_states), 1.0 / n_states)
+        memberships[kept] = memberships_from_eigenvectors(right, stationary)
+        return memberships
+
+    def by_level(self, n_states: int) -> Floats:
+        """Memberships that split a continuous signal by its value alone, for states that are not metastable."""
+        from pmmhmm.estimation.survey import k_means
+
+        sample, cells = self._labelled_sample()
+        points = (sample - sample.mean(axis=0)) / sample.std(axis=0).clip(1e-300)
+        centres = k_means(points[:: 1 + len(points) // 10_000], n_states)
+        nearest = ((points[:, None, :] - centres) ** 2).sum(axis=2).argmin(axis=1)
+        shape = (len(self.problem.labels), n_states)
+        votes = np.bincount(cells * n_states + nearest, minlength=shape[0] * n_states).reshape(shape) + 1e-3
+        return votes / votes.sum(axis=1, keepdims=True)
+
+    def random(self, n_states: int, rng: np.random.Generator) -> Floats:
+        """Memberships round labels drawn at random, spread over their neighbours in the counts."""
+        weights = self.problem.label_counts**0.5
+        seeds = rng.choice(len(weights), n_states, replace=len(weights) < n_states, p=weights / weights.sum())
+        spread = np.zeros((len(weights), n_states))
+        spread[seeds, np.arange(n_states)] = 1.0
+        for _ in range(rng.integers(1, 4)):
+            spread = (spread + self.flux @ spread / row_sums(self.flux).clip(1e-300)[:, None]) / 2
+        memberships = (
+            spread / (self.problem.label_counts @ spread) * rng.uniform(0.5, 1.5, spread.shape) + 1e-300
+        )
+        return memberships / memberships.sum(axis=1, keepdims=True)
+
+    def parameters(self, memberships: Floats) -> Parameters:
+        """The paper's χ = Π̃⁻¹MᵀΠ and T̃ = (MᵀΠM)⁻¹MᵀΠTM, made reversible and positive."""
+        m = memberships.shape[1]
+        memberships = memberships + 1e-9
+        weights = row_sums(self.flux)
+        overlap = memberships.T @ (weights[:, None] * memberships)
+        coarse = np.linalg.lstsq(overlap, memberships.T @ (self.flux @ memberships), rcond=1e-10)[0]
+        populations = weights @ memberships
+        flux = populations[:, None] * coarse
+        flux = np.maximum(flux + flux.T, 0.0) / 2
+        # The blend is relative to the jumps that there are, or it would swamp slow ones.
+        jumps = max(flux.sum() - flux.trace(), 1.0 / self.counts.sum())
+        flux += BLEND * (jumps / m**2 * np.minimum.outer(populations, populations) * m + np.diag(populations))
+        return Parameters(
+            flux / flux.sum(axis=1, keepdims=True), flux.sum(axis=1) / flux.sum(), self._outputs(memberships)
+        )
+
+    def _outputs(self, memberships: Floats) -> Outputs:
+        problem, survey = self.problem, self.problem.survey
+        if survey is None:
+            joint = memberships.T * problem.label_counts
+            probabilities = (1 - BLEND) * joint / joint.sum(axis=1, keepdims=True) + BLEND / joint.shape[1]
+            return LabelOutputs(np.ascontiguousarray(probabilities), problem.labels)
+        sample, cells = self._labelled_sample()
+        # Squaring sharpens them: a little weight on a distant state would widen a Gaussian a lot.
+        shares = memberships[cells].T ** 2
+        shares /= shares.sum(axis=1, keepdims=True)
+        means = shares @ sample
+        covariances = [
+            (share * (sample - mean).T) @ (sample - mean) for share, mean in zip(shares, means, strict=True)
+        ]
+        return GaussianOutputs(
+            means, GaussianEstimator(survey.narrowest).floored(np.array(covariances)), survey.bounds
+        )
+
+    def _labelled_sample(self) -> tuple[Floats, np.ndarray]:
+        """The survey's frames, and the index of each one's label."""
+        survey = self.problem.survey
+        if survey is None:
+            raise TypeError("only Gaussian outputs have a signal")
+        cells = survey.cells._labels(survey.sample, Counter())
+        return survey.sample, np.searchsorted(self.problem.labels, cells)

@@ -1,0 +1,88 @@
+"""The Markov state model on the labels themselves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from pmmhmm._types import Integers
+from pmmhmm.analysis.matrices import graph, row_sums, scale
+from pmmhmm.data.units import Time
+from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.estimation.balance import warn_if_driven
+from pmmhmm.estimation.problem import Problem, list_labels, prepare
+from pmmhmm.estimation.reversible import reversible_matrix
+from pmmhmm.models.msm import MSM
+
+
+def fit_msm(
+    data: Any,
+    lag: Time,
+    *,
+    bins: Any = None,
+    reversible: bool = True,
+    threads: int | None = None,
+    client: Any = None,
+) -> MSM:
+    """Fit a Markov state model: the most likely transition matrix on the labels.
+
+    It covers the largest set of labels that all reach each other, and warns about any others.
+
+    Parameters
+    ----------
+    data, lag, bins, reversible, threads, client
+        As for `fit`.
+
+    Examples
+    --------
+    >>> fit_msm([0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 0], lag=1).transition_matrix.round(2).tolist()
+    [[0.6, 0.4], [0.4, 0.6]]
+    """
+    with prepare(data, bins=bins, threads=threads, client=client) as problem:
+        return msm_prepared(problem, lag, reversible=reversible)
+
+
+def msm_prepared(problem: Problem, lag: Time, *, reversible: bool = True) -> MSM:
+    lag = problem.lag_in_frames(lag)
+    problem.warn_of_short_trajectories(lag)
+    counts = problem.transition_counts(lag)
+    kept = _connected_labels(problem, counts, lag)
+    if len(kept) < len(problem.labels):
+        counts = sparse.csr_array(counts[kept][:, kept])
+    if reversible:
+        transitions, stationary = reversible_matrix(counts, problem.threads)
+        warn_if_driven(counts, lag)
+    else:
+        transitions, stationary = scale(counts, 1.0 / row_sums(counts)), None
+    return MSM(
+        transitions,
+        lag,
+        dt=(problem.dt, problem.time_unit),
+        labels=problem.labels[kept],
+        stationary_distribution=stationary,
+        counts=counts,
+        discretisation=problem.discretisation,
+    )
+
+
+def _connected_labels(problem: Problem, counts: sparse.csr_array, lag: int) -> Integers:
+    """The strongly connected set of two or more labels that holds most frames."""
+    sets = connected_components(graph(counts), connection="strong")[1]
+    frames = np.bincount(sets, problem.label_counts) * (np.bincount(sets) > 1)
+    if not frames.any():
+        raise InputError(
+            f"At a lag of {lag:,} frames no label is left and then reached again, so there are no kinetics to "
+            "fit. The data is constant or runs one way; add data, or choose another lag."
+        )
+    inside = sets == frames.argmax()
+    if not inside.all():
+        warn(
+            f"The MSM leaves out the labels {list_labels(problem.labels[~inside])}, with "
+            f"{problem.label_counts[~inside].sum() / problem.label_counts.sum():.2%} of the frames: they are not "
+            "connected to the rest in both directions. Add data, or use pmmhmm.fit, which keeps them as outputs.",
+            DataWarning,
+        )
+    return np.flatnonzero(inside)

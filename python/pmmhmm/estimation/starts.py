@@ -1,0 +1,79 @@
+"""Choosing the parameters from which the iterations on all data begin."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.estimation.conversion import reordered, state_order
+from pmmhmm.estimation.em import EM
+from pmmhmm.estimation.guess import Guesser
+from pmmhmm.estimation.m_step import MStep
+from pmmhmm.estimation.problem import Problem
+from pmmhmm.inference.parameters import LabelOutputs, Parameters
+
+_WARM_UP_FRAMES = 200_000
+_WARM_UP_FRAMES_PER_PARAMETER = 100
+_WARM_UP_ITERATIONS = 100
+_WARM_UP_TOL = 0.3  # the optimum of part of the data is only near that of the whole anyway
+
+
+@dataclass(frozen=True, eq=False)
+class Starter:
+    problem: Problem
+    guesser: Guesser
+    m_step: MStep
+    n_states: int
+    lag: int
+    accelerate: bool
+
+    def best_guess(self) -> Parameters:
+        memberships = [self.guesser.metastable(self.n_states)]
+        if self.problem.survey is not None:
+            memberships.append(self.guesser.by_level(self.n_states))
+        return self._warmed_up([self._from_memberships(each) for each in memberships])
+
+    def random_guess(self, rng: np.random.Generator) -> Parameters:
+        return self._warmed_up([self._from_memberships(self.guesser.random(self.n_states, rng))])
+
+    def _from_memberships(self, memberships: Floats) -> Parameters:
+        guess = self.guesser.parameters(memberships)
+        known = self.m_step.chain.populations
+        if known is not None:
+            guess = reordered(guess, state_order(self.problem, guess))
+            if self.problem.survey is None and not hasattr(self.problem.discretisation, "edges"):
+                guess = reordered(guess, np.argsort(np.argsort(-known, kind="stable")))
+        return constrained(guess, self.m_step)
+
+    def _warmed_up(self, guesses: list[Parameters]) -> Parameters:
+        """The best guess after early iterations on a few of the lagged sequences, which all see every slow jump."""
+        outputs = guesses[0].outputs
+        size = outputs.probabilities.size if isinstance(outputs, LabelOutputs) else outputs.covariances.size
+        wanted = max(_WARM_UP_FRAMES, _WARM_UP_FRAMES_PER_PARAMETER * size) if self.accelerate else np.inf
+        phase_step = int(np.clip(self.problem.label_counts.sum() / wanted, 1, self.lag))
+        if phase_step < 3 and len(guesses) == 1:
+            return guesses[0]
+        expect = self.problem.e_step(self.n_states, self.lag, phase_step=phase_step).statistics
+        runs = [EM.starting_at(guess, expect, self.m_step, self.accelerate) for guess in guesses]
+        best = max(
+            (em.run(_WARM_UP_TOL, _WARM_UP_ITERATIONS).best for em in runs), key=lambda each: each.objective
+        )
+        # What these sequences did not show must not start so near to zero that EM cannot bring it back.
+        warm, cold = best.parameters, guesses[0]
+        if isinstance(warm.outputs, LabelOutputs) and isinstance(cold.outputs, LabelOutputs):
+            probabilities = _blend(warm.outputs.probabilities, cold.outputs.probabilities)
+            warm = replace(warm, outputs=replace(warm.outputs, probabilities=probabilities))
+        even = np.full(self.n_states, 1.0 / self.n_states)
+        return constrained(replace(warm, initial=_blend(warm.initial, even)), self.m_step)
+
+
+def _blend(main: Floats, other: Floats) -> Floats:
+    return 0.999 * main + 0.001 * other
+
+
+def constrained(parameters: Parameters, m_step: MStep) -> Parameters:
+    """The nearest parameters within the constraints, so that the objective rises from the first step."""
+    transitions, initial = m_step.chain.project(parameters.transitions, parameters.initial)
+    return Parameters(transitions, initial, parameters.outputs)

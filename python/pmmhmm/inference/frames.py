@@ -1,0 +1,104 @@
+"""Trajectories lent to the kernel, which reads them in place."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from pmmhmm import _core
+from pmmhmm._types import Integers
+from pmmhmm.data.arrays import whole_number
+from pmmhmm.data.trajectories import Trajectories
+from pmmhmm.errors import InputError, LimitError
+from pmmhmm.inference.blocks import Blocks
+from pmmhmm.limits import MAX_LABELS, MAX_THREADS
+
+_FOR_SIGNALS = 'For a continuous signal, use bins= (--bins) or outputs="gaussian" (--outputs gaussian).'
+
+
+def thread_count(threads: int | None) -> int:
+    """The kernel's form of `threads`, in which 0 means all cores."""
+    return 0 if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
+
+
+class Frames:
+    """A signal of one or more columns."""
+
+    def __init__(self, data: Trajectories, threads: int | None = None) -> None:
+        self.data = data
+        self.dataset = _core.Dataset(list(data), thread_count(threads))
+
+
+class LabelFrames(Frames):
+    """Labels, checked and counted in one pass.
+
+    Attributes
+    ----------
+    labels, label_counts : ndarray, shape (n,)
+        The rising labels, and how often each is seen. By default, all that are in the data.
+    unknown_labels : ndarray
+        Those in the data but not in `labels`. Their `unknown_frames` count as missing.
+    """
+
+    def __init__(
+        self, data: Trajectories, labels: Integers | None = None, threads: int | None = None
+    ) -> None:
+        if data.n_columns != 1:
+            raise InputError(
+                f"Labels are one value a frame, but the data has {data.n_columns} columns. Choose one with "
+                'column= (--column), cluster them with pmmhmm.cluster, or use outputs="gaussian".'
+            )
+        super().__init__(data, threads)
+        seen, counts = self._scan()
+        self.labels = seen if labels is None else np.ascontiguousarray(labels, dtype=np.int64)
+        self.codebook = _core.Codebook(self.labels)
+        known = np.isin(seen, self.labels)
+        self.label_counts = np.zeros(len(self.labels), dtype=np.int64)
+        self.label_counts[np.searchsorted(self.labels, seen[known])] = counts[known]
+        self.unknown_labels, self.unknown_frames = seen[~known], int(counts[~known].sum())
+
+    def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
+        """Counts (n, n) of the pairs of frames `lag` apart that start at a multiple of `every`."""
+        return self._count(lag, every, [0, self.data.n_frames])[0]
+
+    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
+        """For each block, the counts of the pairs whose first frame lies in it."""
+        return self._count(lag, 1, blocks.edges.tolist())
+
+    def linked_sets(self) -> tuple[Integers, Integers]:
+        """A set number for each label and each trajectory. A trajectory is in the set of all its labels."""
+        leaders = self.dataset.linked_sets(self.codebook)
+        return leaders[: len(self.labels)], leaders[len(self.labels) :]
+
+    def _count(self, lag: int, every: int, edges: Sequence[int]) -> list[sparse.csr_array]:
+        shape = (len(self.labels),) * 2
+        return [
+            sparse.csr_array(
+                (counts, columns, starts.astype(np.int32) if starts[-1] < 2**31 else starts), shape
+            )
+            for counts, columns, starts in self.dataset.count_pairs(self.codebook, lag, every, edges)
+        ]
+
+    def _scan(self) -> tuple[Integers, Integers]:
+        try:
+            return self.dataset.scan_labels(MAX_LABELS)
+        except _core.BadLabel as error:
+            raise InputError(self._describe_bad_label(*error.args)) from None
+        except LimitError:
+            raise LimitError(
+                f"The data has more than {MAX_LABELS:,} distinct labels. {_FOR_SIGNALS}"
+            ) from None
+
+    def _describe_bad_label(self, trajectory: int, frame: int) -> str:
+        value, name = self.data[trajectory][frame], self.data.names[trajectory]
+        source = "" if name.startswith("trajectory ") else f" ({name})"
+        place = f"In trajectory {trajectory}{source}, frame {frame} is {value}"
+        if not np.isfinite(value):
+            return f"{place}, but labels must be finite. Mark a missing frame with -1 or NaN. {_FOR_SIGNALS}"
+        if value != np.floor(value):
+            return f"{place}, but labels must be whole numbers. {_FOR_SIGNALS}"
+        if value < 0:
+            return f"{place}, but the only negative label is -1, for a missing frame. {_FOR_SIGNALS}"
+        return f"{place}, but labels must be below 2**63. Number them again, with numpy.unique."
