@@ -1,0 +1,230 @@
+"""What the lag scan, the Chapman-Kolmogorov test and `suggest` return. Every time is in `time_unit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmmhmm._types import Floats, Integers
+from pmmhmm.analysis.frozen import Frozen
+from pmmhmm.data.units import format_time
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LagScan(Frozen):
+    """Relaxation timescales at k lags, for models of m states.
+
+    Attributes
+    ----------
+    lags : ndarray of int, shape (k,)
+        In frames, in the order given.
+    lag_times : ndarray, shape (k,)
+    hmm, msm, pmm : ndarray, shape (k, m - 1)
+        The timescales of the hidden Markov model, the Markov state model and the direct PMM, slowest first.
+        NaN where there is none.
+    hmm_low, hmm_high : ndarray, shape (k, m - 1), or None
+        The 95% bootstrap intervals of `hmm`, if they were asked for.
+    models : tuple of HMM or None
+        The model at each lag, with its own warnings in `fit_info.warnings`.
+    reasons : tuple of str or None
+        Why a lag has no hidden Markov model; None where it has one.
+    warnings : tuple of str
+        The warnings of all lags, each kind once.
+    time_unit : str
+    """
+
+    lags: Integers
+    lag_times: Floats
+    hmm: Floats
+    msm: Floats
+    pmm: Floats
+    hmm_low: Floats | None
+    hmm_high: Floats | None
+    models: tuple[HMM | None, ...]
+    reasons: tuple[str | None, ...]
+    warnings: tuple[str, ...]
+    time_unit: str
+
+    @property
+    def n_states(self) -> int:
+        """The number of hidden states."""
+        return self.hmm.shape[1] + 1
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        columns = {"lag": [format_time(time, self.time_unit) for time in self.lag_times]}
+        for name, table in (("HMM", self.hmm), ("MSM", self.msm), ("PMM", self.pmm)):
+            columns[name] = [", ".join(map(_number, row)) for row in table]
+        notes = [f"Warning: {message}" for message in self.warnings]
+        return Summary(f"Implied timescales of {self.n_states} states, in {self.time_unit}", columns, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison(Frozen):
+    """A quantity as the model predicts it and as the data shows it. The first axis is the time.
+
+    Attributes
+    ----------
+    predicted, observed : ndarray
+    low, high : ndarray
+        The 95% band round `observed`, from blocks of time. NaN where the data is too short to give one.
+    """
+
+    predicted: Floats
+    observed: Floats
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChapmanKolmogorov(Frozen):
+    """A model's predictions at k multiples of its lag, beside the data.
+
+    Attributes
+    ----------
+    passed : bool
+    verdict : str
+        The outcome and its ground, in plain words.
+    lags : ndarray of int, shape (k,)
+        In frames. The first is the model's own.
+    times : ndarray, shape (k,)
+    timescales : Comparison of shape (k, p)
+        Those of the Markov state model on the labels, slowest first; NaN where a process has died out.
+    sets : Comparison of shape (k, m, m)
+        The probability to be in the metastable set of the last index, a time after being in that of the middle.
+    norm : ndarray, shape (k,)
+        The size of the difference between the predicted and the observed correlation matrix.
+    norm_noise : ndarray, shape (k,)
+        What the noise of the data alone keeps `norm` below, 95 times in 100.
+    misfit : ndarray, shape (k,)
+        The worst difference at each time, as a multiple of what is allowed. The test fails above 1.
+    warnings : tuple of str
+    time_unit : str
+    """
+
+    passed: bool
+    verdict: str
+    lags: Integers
+    times: Floats
+    timescales: Comparison
+    sets: Comparison
+    norm: Floats
+    norm_noise: Floats
+    misfit: Floats
+    warnings: tuple[str, ...]
+    time_unit: str
+
+    @property
+    def predicted(self) -> Floats:
+        """The predicted timescales, shape (k, p)."""
+        return self.timescales.predicted
+
+    @property
+    def observed(self) -> Floats:
+        """The observed timescales, shape (k, p)."""
+        return self.timescales.observed
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        columns = {"time": [format_time(time, self.time_unit) for time in self.times]}
+        for name, table in (("predicted", self.predicted), ("observed", self.observed)):
+            columns[f"{name} timescales"] = [", ".join(map(_number, row)) for row in table]
+        columns["misfit"] = [f"{value:.2f}" for value in self.misfit]
+        notes = [self.verdict, *(f"Warning: {message}" for message in self.warnings)]
+        return Summary(f"Chapman-Kolmogorov test, in {self.time_unit}", columns, notes)
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate(Frozen):
+    """A number of states that `suggest` tried.
+
+    Attributes
+    ----------
+    n_states : int
+    lag : int
+        The best lag for that number, in frames.
+    plateau : bool
+        Whether the timescales are level from that lag on.
+    passed : bool
+        Whether the model at that lag passes the Chapman-Kolmogorov test.
+    held_out_gain, held_out_error : float
+        How much better than with one state fewer it predicts blocks of time that it was not fitted to, in
+        log-likelihood per lagged sequence, and the standard error of that. NaN if it could not be found.
+    scan : LagScan
+    """
+
+    n_states: int
+    lag: int
+    plateau: bool
+    passed: bool
+    held_out_gain: float
+    held_out_error: float
+    scan: LagScan
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Suggestion(Frozen):
+    """A number of states and a lag, with the evidence for them.
+
+    Attributes
+    ----------
+    n_states : int
+        1 if the data shows no slow process at all.
+    lag : int
+        In frames.
+    reliable : bool
+        False on noise, with no plateau, or if the test fails. `warnings` then says which.
+    reasons : tuple of str
+        A sentence for each piece of evidence.
+    warnings : tuple of str
+    model : HMM
+        The fit at that number and lag.
+    scan : LagScan
+        At that number of states. With one state, it is the scan of two that found nothing.
+    test : ChapmanKolmogorov
+        Of `model`.
+    spectrum : ndarray, shape (p,)
+        The timescales of the processes that stand out from the noise, slowest first. It may be empty.
+    candidates : tuple of Candidate
+        By rising number of states.
+    time_unit : str
+    """
+
+    n_states: int
+    lag: int
+    reliable: bool
+    reasons: tuple[str, ...]
+    warnings: tuple[str, ...]
+    model: HMM
+    scan: LagScan
+    test: ChapmanKolmogorov
+    spectrum: Floats
+    candidates: tuple[Candidate, ...]
+    time_unit: str
+
+    @property
+    def lag_time(self) -> float:
+        """The lag in `time_unit`."""
+        return self.model.lag_time
+
+    def __repr__(self) -> str:
+        states = f"{self.n_states} state{'s' * (self.n_states > 1)}"
+        title = f"Suggestion: {states} at a lag of {format_time(self.lag_time, self.time_unit)}"
+        return "\n  ".join([title, *self.reasons, *(f"Warning: {message}" for message in self.warnings)])
+
+
+def _number(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.4g}" if value < 1e4 else f"{value:.0f}"
