@@ -1,0 +1,1 @@
+"""The second engine: the data in shards on the workers of a Dask cluster."""

@@ -1,0 +1,58 @@
+"""A client for the length of one command."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from pmmhmm._extras import require
+from pmmhmm.data.arrays import whole_number
+from pmmhmm.errors import InputError
+
+_MOST_LOCAL_WORKERS = 1024
+_LOOPBACK = "127.0.0.1"
+
+
+@contextmanager
+def connect(scheduler: str | int) -> Iterator[Any]:
+    """A `Client` of the scheduler at an address, or of that many local workers, which are stopped afterwards."""
+    distributed = require("distributed", "dask[distributed]", "Running on a cluster")
+    scheduler = str(scheduler).strip()
+    with ExitStack() as stack:
+        if scheduler.removeprefix("-").isdecimal():
+            count = whole_number(int(scheduler), "The number of workers", 1, _MOST_LOCAL_WORKERS)
+            cluster = stack.enter_context(local_cluster(count, max(_cores() // count, 1)))
+            yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
+            return
+        try:
+            client = distributed.Client(scheduler or "none:", set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {scheduler!r} ({error}). Give its address, such as "
+                "tcp://127.0.0.1:8786, or a number of local workers."
+            ) from error
+        yield stack.enter_context(client)
+
+
+def local_cluster(workers: int, threads: int) -> Any:
+    """Worker processes that only this machine can reach, with no dashboard."""
+    distributed = require("distributed", "dask[distributed]", "Running on a cluster")
+    return distributed.LocalCluster(
+        n_workers=workers,
+        threads_per_worker=threads,
+        processes=True,
+        host=_LOOPBACK,
+        # Without a dashboard the scheduler still serves HTTP, by default on every interface.
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        # Dask counts the pages of mapped files as memory in use, and would stop a worker for reading them.
+        memory_limit=0,
+        silence_logs=logging.ERROR,
+    )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
