@@ -10,6 +10,7 @@ use std::ops::Range;
 
 pub use codebook::Codebook;
 pub use scan::scan_labels;
+pub(crate) use series::Lookahead;
 pub use series::{Element, Run, Series, Shape};
 pub use sets::linked_sets;
 pub use sink::Sink;

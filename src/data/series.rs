@@ -96,6 +96,25 @@ pub struct Run<'a> {
     len: usize,
 }
 
+/// Asks the cache for frames that will be read soon. The processor does not foresee long strides itself.
+#[derive(Clone, Copy)]
+pub(crate) struct Lookahead {
+    next: *const u8,
+    stride: isize,
+}
+
+impl Lookahead {
+    #[inline(always)]
+    pub fn fetch_next(&mut self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch is a hint, and is harmless at any address.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(self.next.cast());
+        }
+        self.next = self.next.wrapping_offset(self.stride);
+    }
+}
+
 /// What a value that is no label reads as: a fraction, an infinity, or one too large.
 pub(super) const NOT_A_LABEL: i64 = i64::MIN;
 
@@ -149,6 +168,14 @@ impl<'a> Run<'a> {
 
     pub fn reversed(&self) -> Self {
         Self { first: self.frame(self.len.saturating_sub(1)), step: -self.step, ..*self }
+    }
+
+    /// Where the frames from `index` on lie in memory, whether or not the run has them.
+    pub(crate) fn lookahead(&self, index: usize) -> Lookahead {
+        let Series { bytes, origin, shape } = self.series;
+        let stride = self.step.wrapping_mul(shape.frame_stride);
+        let first = bytes.as_ptr().wrapping_offset(origin + shape.offset(self.first, 0));
+        Lookahead { next: first.wrapping_offset(stride.wrapping_mul(index as isize)), stride }
     }
 
     /// Visits (index in the run, label) of the first column. NaN reads as −1.

@@ -16,6 +16,7 @@ use crate::error::Result;
 use crate::outputs::Emitter;
 
 const RECOMPUTED_BLOCK: usize = 2 * SPAN;
+const STEPS_FETCHED_AHEAD: usize = 256;
 
 thread_local! {
     /// Kept between tasks, because fresh pages would cost as much as the arithmetic on them.
@@ -195,12 +196,16 @@ impl<'a> Lockstep<'a> {
         alphas: &mut [f64],
     ) -> [Rescaling; MOST_LANES] {
         let (offsets, emissions) = self.emitter.emissions();
+        let is_first_visit = span.start == self.rescalings.len() * SPAN;
+        let ahead = if is_first_visit { STEPS_FETCHED_AHEAD } else { 0 };
         let arguments = Forward {
             transitions: &self.pass.chain.forward.padded,
             offsets: &offsets[scaled(span, block_start, self.kernel.lanes)],
             emissions,
             predicted: &mut self.predicted,
             alphas,
+            // Lanes are mostly neighbouring phases, so the outer two share their cache lines with the rest.
+            upcoming: [0, self.runs.len() - 1].map(|lane| self.runs[lane].lookahead(span.start + ahead)),
         };
         // SAFETY: an emitter's offsets start whole rows.
         unsafe { self.kernel.forward(arguments) }

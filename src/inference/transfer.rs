@@ -140,6 +140,7 @@ impl<'a> Multiplier<'a> {
                     emissions,
                     predicted,
                     alphas: &mut self.alphas[..self.offsets.len() * width],
+                    upcoming: [run.lookahead(span.end); 2],
                 };
                 // SAFETY: the offsets are an emitter's, which start whole rows.
                 let rescalings = unsafe { kernel.forward(arguments) };

@@ -6,6 +6,7 @@
 mod aligned;
 mod instruction_set;
 mod narrow;
+mod paired;
 mod wide;
 
 use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
@@ -14,7 +15,10 @@ pub(crate) use aligned::Aligned;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::with_simd;
 use narrow::Narrow;
+use paired::Paired;
 use wide::Wide;
+
+use crate::data::Lookahead;
 
 /// The steps between rescalings.
 pub(crate) const SPAN: usize = 32;
@@ -39,6 +43,8 @@ pub(crate) struct Forward<'a> {
     /// p of each lane, advanced in place and then rescaled.
     pub predicted: &'a mut [f64],
     pub alphas: &'a mut [f64],
+    /// Frames to fetch meanwhile, one of each at every step.
+    pub upcoming: [Lookahead; 2],
 }
 
 /// How a lane's p was rescaled after forward steps.
@@ -108,7 +114,9 @@ macro_rules! run_loops {
         }
         match $kernel.instruction_set {
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512(simd) if $kernel.states > 4 => match $kernel.states {
+            InstructionSet::Avx512(simd) if $kernel.states > 2 => match $kernel.states {
+                3 => on!(simd, Paired<f64x4<_>, 3>),
+                4 => on!(simd, Paired<f64x4<_>, 4>),
                 5 => on!(simd, Narrow<f64x8<_>, 5>),
                 6 => on!(simd, Narrow<f64x8<_>, 6>),
                 7 => on!(simd, Narrow<f64x8<_>, 7>),
@@ -117,7 +125,7 @@ macro_rules! run_loops {
             },
             other => with_simd!(other, simd => match $kernel.states {
                 1 => on!(simd, Narrow<f64x2<_>, 1>),
-                2 => on!(simd, Narrow<f64x2<_>, 2>),
+                2 => on!(simd, Paired<f64x2<_>, 2>),
                 3 => on!(simd, Narrow<f64x4<_>, 3>),
                 4 => on!(simd, Narrow<f64x4<_>, 4>),
                 _ => on!(simd, Wide<f64x4<_>, 4>),

@@ -8,11 +8,12 @@ use std::marker::PhantomData;
 use fearless_simd::Simd;
 
 use super::{Backward, Doubles, Forward, Kernel, Loops, MOST_LANES as LANES, Rescaling};
+use crate::data::Lookahead;
 
 pub(super) struct Narrow<V, const M: usize>(PhantomData<V>);
 
 #[inline(always)]
-fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> [V; COUNT] {
+pub(super) fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> [V; COUNT] {
     let mut rows = [V::splat(simd, 0.0); COUNT];
     for index in 0..COUNT {
         rows[index] = V::from_slice(simd, &values[index * V::LEN..][..V::LEN]);
@@ -23,7 +24,7 @@ fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> 
 impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
     #[inline(always)]
     unsafe fn forward(simd: S, _: &Kernel, arguments: Forward) -> [Rescaling; LANES] {
-        let Forward { transitions, offsets, emissions, predicted, alphas } = arguments;
+        let Forward { transitions, offsets, emissions, predicted, alphas, mut upcoming } = arguments;
         let matrix: [V; M] = rows(simd, transitions);
         let mut carried: [V; LANES] = rows(simd, predicted);
         let written = alphas.as_mut_ptr();
@@ -31,6 +32,7 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
         // all queue for one port.
         let read = black_box(written).cast_const();
         for (step, offsets) in offsets.as_chunks::<LANES>().0.iter().enumerate() {
+            upcoming.iter_mut().for_each(Lookahead::fetch_next);
             for lane in 0..LANES {
                 let row = (step * LANES + lane) * V::LEN;
                 // SAFETY: `alphas` has a row for each offset, and each offset starts a row of `emissions`.

@@ -7,6 +7,7 @@ use std::marker::PhantomData;
 use fearless_simd::Simd;
 
 use super::{Backward, Doubles, Forward, Kernel, Loops, MOST_LANES, Rescaling};
+use crate::data::Lookahead;
 
 pub(super) struct Wide<V, const LANES: usize>(PhantomData<V>);
 
@@ -76,7 +77,7 @@ macro_rules! for_each_product {
 impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
     #[inline(always)]
     unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) -> [Rescaling; MOST_LANES] {
-        let Forward { transitions, offsets, emissions, predicted, alphas } = arguments;
+        let Forward { transitions, offsets, emissions, predicted, alphas, mut upcoming } = arguments;
         let (states, width) = (kernel.states, kernel.width);
         assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
         let (carried, emissions) = (predicted.as_mut_ptr(), emissions.as_ptr());
@@ -93,6 +94,7 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
                 }
             }
             for offsets in &steps[1..] {
+                upcoming.iter_mut().for_each(Lookahead::fetch_next);
                 let left = Scalars { start: alphas, row_stride: width, depth_stride: 1 };
                 alphas = alphas.add(LANES * width);
                 for_each_product!(
