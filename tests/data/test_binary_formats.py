@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.io
 from pmmhmm import DataWarning, FormatError, InputError, load
+from pmmhmm.data import loading
 from pmmhmm.data.loading import expand_paths
 
 A, B = [0, 0, 1, 2, 1], [2, 0, 1]
@@ -62,6 +63,18 @@ class TestNpy:
             assert not data[0].flags.owndata
         with pytest.raises(InputError, match="2 signal columns"):
             load(save(path, table))
+
+    def test_labels_in_a_cycle_are_no_time(self, path):
+        cycles = np.arange(200).reshape(2, 100) % 7
+        assert lists(load(save(path, cycles))) == cycles.tolist()
+        assert lists(load(save(path.with_name("tall"), cycles.T), "all")) == [cycles.T.tolist()]
+
+    def test_more_files_than_maps(self, tmp_path, monkeypatch):
+        for index in range(120):
+            save(tmp_path / f"{index}.npy", np.arange(index + 2))
+        monkeypatch.setattr(loading, "_spare_maps", lambda: 20)
+        data = load(tmp_path)
+        assert [isinstance(array, np.memmap) for array in data] == [False] * 100 + [True] * 20
 
     def test_fields_are_columns(self, path):
         data = load(save(path, np.rec.fromarrays([np.arange(5) * 2, A], names="time_ps,state")))

@@ -149,3 +149,20 @@ class TestSeveralFiles:
     def test_an_empty_file_is_left_out_with_a_warning(self, both):
         with pytest.warns(DataWarning, match="b: left out"):
             assert len(both("1\n2\n", "")) == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_many_events_in_a_long_file_agree_with_a_replay(read, seed):
+    rng = np.random.default_rng(seed)
+    frames, runs = [], [{}]
+    for stretch in range(8):
+        start = 0 if stretch in (0, 5) else frames[-1] + int(rng.integers(-300, 300))
+        if stretch == 5:
+            runs.append({})
+        runs[-1] = {frame: row for frame, row in runs[-1].items() if frame < start}
+        for frame in range(start, start + int(rng.integers(400, 12_000))):
+            runs[-1][frame] = len(frames)
+            frames.append(frame)
+    with pytest.warns(DataWarning):
+        data = read(table(0.2 * np.array(frames)))
+    assert rows(data) == [[run.get(frame, -1) for frame in range(max(run) + 1)] for run in runs]

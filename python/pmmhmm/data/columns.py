@@ -70,7 +70,15 @@ def _matches(columns: Sequence[Column], item: str | int, reading: Reading) -> li
         return found
     if re.fullmatch(r"-?\d{1,9}", item):
         return _matches(columns, int(item), reading)
-    return _named(columns, item, plain, reading) if plain(item) and "," not in item else []
+    if not plain(item) or "," in item:
+        return []
+    found = _named(columns, item, plain, reading)
+    has_brackets = _without_brackets(item) != plain(item)
+    return found if found or has_brackets else _named(columns, item, _without_brackets, reading)
+
+
+def _without_brackets(text: str) -> str:
+    return plain(re.sub(r"\s[(\[].*", "", text))
 
 
 def _named(columns: Sequence[Column], name: str, key: Callable[[str], str], reading: Reading) -> list[int]:

@@ -117,16 +117,17 @@ def _choices(value: Any, name: str) -> tuple[str | int, ...]:
 
 
 def _too_many_to_map(files: list[Path]) -> set[Path]:
-    """The smallest files, if mapping all would use over half of the maps that this process has left."""
-    if len(files) < 100:
+    """The smallest files, which are read and not mapped if there are too many."""
+    excess = len(files) - _spare_maps() if len(files) > 100 else 0
+    if excess <= 0:
         return set()
+    return set(sorted(files, key=lambda path: path.stat().st_size if path.exists() else 0)[:excess])
+
+
+def _spare_maps() -> int:
+    """Half of the memory maps that the system still allows this process."""
     try:
         allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
-        spare = (allowed - Path("/proc/self/maps").read_bytes().count(b"\n")) // 2
+        return (allowed - Path("/proc/self/maps").read_bytes().count(b"\n")) // 2
     except (OSError, ValueError):
-        spare = 30_000
-    if len(files) <= spare:
-        return set()
-    return set(
-        sorted(files, key=lambda path: path.stat().st_size if path.exists() else 0)[: len(files) - spare]
-    )
+        return 30_000

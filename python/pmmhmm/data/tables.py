@@ -16,6 +16,8 @@ from pmmhmm.data.timeline import arrange
 from pmmhmm.data.units import FRAMES, STEPS, UNSTATED, format_time, is_physical
 from pmmhmm.errors import InputError, LimitError
 
+_ROWS_TO_GUESS_FROM = 10
+
 
 @dataclass
 class Table:
@@ -33,7 +35,8 @@ class Table:
         """The columns of a (rows, columns) array. The first is the time if it rises evenly."""
         check_width(matrix.shape[1], name)
         columns = [Column(values) for values in matrix.T]
-        columns[0].clock = Clock.GUESSED
+        if len(matrix) >= _ROWS_TO_GUESS_FROM:
+            columns[0].clock = Clock.GUESSED
         return Table(name, columns, matrix)
 
 
@@ -103,8 +106,8 @@ def _clocks(columns: Sequence[Column]) -> list[int]:
     for index, column in enumerate(columns):
         if column.clock == Clock.NO or column.values is None:
             continue
-        least = 3 if column.clock == Clock.GUESSED else 2
-        if column.clock == Clock.NAMED or (len(columns) > 1 and rises_evenly(column.values, least)):
+        named = column.clock > Clock.GUESSED
+        if column.clock == Clock.NAMED or (len(columns) > 1 and rises_evenly(column.values, named=named)):
             found.append(index)
     return sorted(found, key=lambda i: (not is_physical(columns[i].time_unit), -columns[i].clock))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.data.reading import Reading, Step, counted
-from pmmhmm.data.stamps import UnevenTimesError, spacing
+from pmmhmm.data.stamps import Spacing, UnevenTimesError, spacing
 from pmmhmm.data.units import FRAMES, STEPS
 from pmmhmm.errors import LimitError
 
@@ -47,73 +47,61 @@ def arrange(
             f"{found.step:.6g}. If rows were lost or repeated, write the times with more digits."
         )
     step = Step(found.step, unit, found.uncertainty)
-    if found.advances is None:
-        return [values], step
-    _check_no_stray_stamp(times, found.advances)
-    return _runs(times, found.advances, found.step, values, reading), step
+    return _trajectories(times, found, values, reading) if len(found.jumps) else [values], step
 
 
-def _check_no_stray_stamp(times: Floats, advances: Integers) -> None:
-    """One wrong stamp would pass for a restart and a gap, and cost every row in between."""
-    stray = (advances[:-1] + advances[1:] == 2) & (np.abs(advances[:-1] - 1) > 2)
-    if stray.any():
-        row = int(stray.argmax())
-        before, wrong, after = times[row : row + 3]
-        raise UnevenTimesError(f"{wrong:.10g} stands between {before:.10g} and {after:.10g}")
-
-
-def _runs(
-    times: Floats, advances: Integers, step: float, values: np.ndarray, reading: Reading
-) -> list[np.ndarray]:
-    starts = [0]
-    for row in (np.flatnonzero(advances <= 0) + 1).tolist():
-        if times[row] < times[starts[-1]] + step / 2 and advances[row - 1] < 0:
-            starts.append(row)
-    if len(starts) > 1:
+def _trajectories(times: Floats, found: Spacing, values: np.ndarray, reading: Reading) -> list[np.ndarray]:
+    """Lay out the stretches of rows between the jumps."""
+    rows = np.append(0, found.jumps + 1)
+    lengths = np.diff(rows, append=len(times))
+    firsts = [0]  # the stretches that start a trajectory
+    for stretch in (np.flatnonzero(found.advances < 0) + 1).tolist():
+        if times[rows[stretch]] < times[rows[firsts[-1]]] + found.step / 2:
+            firsts.append(stretch)
+    if len(firsts) > 1:
         reading.warn(
-            f"the time starts again {counted(len(starts) - 1, 'time')} (first after "
-            f"{times[starts[1] - 1]:.10g}), so the data is read as {len(starts):,} trajectories. "
+            f"the time starts again {counted(len(firsts) - 1, 'time')} (first after "
+            f"{times[rows[firsts[1]] - 1]:.10g}), so the data is read as {len(firsts):,} trajectories. "
             "If a run was replaced, delete its rows."
         )
-    runs = [
-        _latest_rows(start, advances[start : stop - 1]) for start, stop in pairwise([*starts, len(times)])
-    ]
-    superseded = len(times) - sum(len(rows) for rows, _ in runs)
-    if superseded:
-        kept = np.zeros(len(times), dtype=bool)
-        kept[np.concatenate([rows for rows, _ in runs])] = True
+    runs = [slice(start, stop) for start, stop in pairwise([*firsts, len(rows)])]
+    frames = np.append(0, np.cumsum(lengths[:-1] - 1 + found.advances))
+    kept = lengths.copy()
+    for run in runs:
+        earliest = np.minimum.accumulate(frames[run][::-1])[::-1]
+        kept[run][:-1] = np.clip(earliest[1:] - frames[run][:-1], 0, lengths[run][:-1])
+        frames[run] -= earliest[0]
+    if superseded := int((lengths - kept).sum()):
+        first = (rows + kept)[(kept < lengths).argmax()]
         reading.warn(
             f"left out {counted(superseded, 'row')} that a restart wrote again (first at time "
-            f"{times[kept.argmin()]:.10g}); the later rows are kept. Put independent runs in separate files."
+            f"{times[first]:.10g}); the later rows are kept. Put independent runs in separate files."
         )
-    missing = sum(int(frames[-1]) + 1 - len(frames) for _, frames in runs)
-    if missing:
-        widest = int(advances.argmax())
-        where = f"the widest is from {times[widest]:.10g} to {times[widest + 1]:.10g}"
-        if missing > max(_GAP_VALUES // values[0].size, _GAP_MULTIPLE * len(times)):
-            raise LimitError(
-                f"{reading.name}: gaps in the time would add {missing:,} missing frames to {len(times):,} "
-                f"rows; {where}. Correct the time there, or split the data in two."
-            )
-        reading.budget.spend(8 * missing * values[0].size, f"Filling the gaps in {reading.name}")
-        reading.warn(
-            f"gaps in the time became {counted(missing, 'missing frame')}; {where}. If the recording was "
-            "stopped there, split the data in two."
+    if missing := sum(int(frames[run][-1] + kept[run][-1] - kept[run].sum()) for run in runs):
+        _admit_gaps(missing, times, int(found.jumps[found.advances.argmax()]), values[0].size, reading)
+    return [_on_grid(values, rows[run], kept[run], frames[run]) for run in runs]
+
+
+def _admit_gaps(missing: int, times: Floats, widest: int, width: int, reading: Reading) -> None:
+    where = f"the widest is from {times[widest]:.10g} to {times[widest + 1]:.10g}"
+    if missing > max(_GAP_VALUES // width, _GAP_MULTIPLE * len(times)):
+        raise LimitError(
+            f"{reading.name}: gaps in the time would add {missing:,} missing frames to {len(times):,} "
+            f"rows; {where}. Correct the time there, or split the data in two."
         )
-    return [_on_grid(values[rows], frames) for rows, frames in runs]
+    reading.budget.spend(8 * missing * width, f"Filling the gaps in {reading.name}")
+    reading.warn(
+        f"gaps in the time became {counted(missing, 'missing frame')}; {where}. If the recording was "
+        "stopped there, split the data in two."
+    )
 
 
-def _latest_rows(start: int, advances: Integers) -> tuple[Integers, Integers]:
-    """The rows of one run that no later row supersedes, and the frame of each."""
-    frames = np.concatenate([[0], np.cumsum(advances)])
-    earliest_later = np.minimum.accumulate(frames[::-1])[::-1]
-    rows = np.flatnonzero(np.append(frames[:-1] < earliest_later[1:], True))
-    return start + rows, frames[rows] - frames[rows[0]]
-
-
-def _on_grid(values: np.ndarray, frames: Integers) -> np.ndarray:
-    if frames[-1] + 1 == len(frames):
-        return values
-    filled = np.full((frames[-1] + 1, *values.shape[1:]), np.nan)
-    filled[frames] = values
-    return filled
+def _on_grid(values: np.ndarray, rows: Integers, lengths: Integers, frames: Integers) -> np.ndarray:
+    """One trajectory, from stretches that start at `rows` in `values` and at `frames` in the result."""
+    if len(rows) == 1:
+        return values[rows[0] : rows[0] + lengths[0]]
+    shape = (frames[-1] + lengths[-1], *values.shape[1:])
+    result = np.empty(shape, values.dtype) if shape[0] == lengths.sum() else np.full(shape, np.nan)
+    for row, length, frame in zip(rows.tolist(), lengths.tolist(), frames.tolist(), strict=True):
+        result[frame : frame + length] = values[row : row + length]
+    return result

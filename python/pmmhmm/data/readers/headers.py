@@ -35,9 +35,9 @@ def is_numbered_header(rows: Sequence[str], layout: Layout, reading: Reading) ->
         return False
     leading = np.array([number(cells[0], layout.decimal) for cells in others if cells], dtype=np.float64)
     if indexed:
-        return rises_evenly(leading, 2)
+        return rises_evenly(leading, named=True)
     fractions = all("." in cell or not is_number(cell) for cells in others for cell in cells)
-    if not fractions or len(others) < 10 or rises_evenly(leading, 3) or "0.0" in others[0]:
+    if not fractions or len(others) < 10 or rises_evenly(leading) or "0.0" in others[0]:
         return False
     reading.warn(
         f"the first line, {rows[0][:40]!r}, is taken for the column numbers that pandas writes. "
@@ -54,6 +54,8 @@ def find_header(above: Sequence[Piece], layout: Layout, reading: Reading) -> Hea
         for line in lines[-_LINES_SEARCHED:]
         if (headings := _headings(line, layout))
     ]
+    if layout.width == 1 and len(candidates) > 1 and is_number(candidates[-1].headings[0].rpartition(" ")[2]):
+        candidates.pop()  # "about 1.5" below a header is a spoilt row
     used = []
     if len(candidates) > 1 and _are_units(candidates[-1].headings):
         units, names = candidates.pop(), candidates.pop()
@@ -127,7 +129,7 @@ def _are_units(cells: Sequence[str]) -> bool:
     return all(re.fullmatch(r"[(\[].*[)\]]|-?", cell) for cell in cells) or (
         2 * sum(is_unit(cell) or not cell.strip("-") for cell in bare) >= len(bare)
         and any(map(is_unit, bare))
-        and not any(clock_of(cell)[0] > Clock.NO for cell in bare if cell and not is_unit(cell))
+        and not any(clock_of(cell)[0] > Clock.NO for cell in bare if cell.strip("-") and not is_unit(cell))
         and not any(cell.lower() in ("frame", "step") for cell in bare)
     )
 

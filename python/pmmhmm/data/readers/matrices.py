@@ -75,7 +75,8 @@ def _recording(
             return Recording([vector], [name], step)
         array = vector[:, None]
     rows, columns = array.shape
-    if rows <= _FEW < columns and (rises_evenly(array[0], 3) or not takes_everything):
+    is_wide = rows <= _FEW < columns
+    if is_wide and (not takes_everything or (rises_evenly(array[0]) and not looks_like_labels(array))):
         reading.note("frames run along the rows of the array, so each row is taken as a column.")
         array = array.T
     elif not wanted and not is_one and (columns > rows or (columns > _FEW and looks_like_labels(array))):

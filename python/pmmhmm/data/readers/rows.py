@@ -39,7 +39,8 @@ class Rows:
         self.count = 0
         self.inner_blank_line: int | None = None
         self._blank_line: int | None = None
-        self._blocks: list[np.ndarray] = []
+        self._store = bytearray()  # it grows in place, where joining blocks would hold all rows twice
+        self._dtype = np.dtype(np.int64)
         self._origins: dict[int, int] = {}
         self._last_lines: list[str] = []
 
@@ -57,13 +58,14 @@ class Rows:
 
     def matrix(self) -> np.ndarray:
         """All rows, shape (rows, width)."""
-        self._blocks = [np.concatenate(self._blocks or [np.empty((0, self.layout.width))])]
-        return self._blocks[0]
+        return np.frombuffer(self._store, self._dtype).reshape(self.count, self.layout.width)
 
     def _keep(self, block: np.ndarray) -> None:
         self.reading.budget.spend(block.nbytes, self.reading.name)
         self.inner_blank_line = self.inner_blank_line or self._blank_line
-        self._blocks.append(block)
+        if block.dtype.kind == "f" and self._dtype.kind == "i":
+            self._store, self._dtype = bytearray(self.matrix().astype(np.float64).tobytes()), block.dtype
+        self._store += np.ascontiguousarray(block, self._dtype).data
         self.count += len(block)
 
     def _with_points(self, text: str) -> str | None:
@@ -103,8 +105,8 @@ class Rows:
                 self._add_by_cell(first_line + start, some)
 
     def _without_holes(self, text: str) -> str:
-        """The text without blank lines, and with "nan" in empty cells, which is all that most files need."""
-        text = re.sub("\n\n+", "\n", f"\n{text}\n")
+        """The text without blank lines, and with "nan" for NA and empty cells: all that most files need."""
+        text = re.sub("\n\n+", "\n", f"\n{text}\n").replace("NA", "nan")
         delimiter = self.layout.delimiter
         if delimiter and not self.layout.empty_tail and '"' not in text:
             for before, after in ((delimiter, delimiter),) * 2 + (("\n", delimiter), (delimiter, "\n")):
@@ -176,9 +178,14 @@ class Rows:
         values = [self._value(index, cell) for index, cell in enumerate(cells)]
         if None in values:
             index = values.index(None)
+            mixed = (
+                " Use one decimal mark throughout."
+                if "," in cells[index] or self.layout.decimal == ","
+                else ""
+            )
             raise self.reading.error(
                 f"line {line_number:,}, column {index}: {cells[index][:40]!r} is not a number, or not "
-                "clearly one. Write it as a plain number, or as NaN for a missing frame."
+                f"clearly one. Write it as a plain number, or as NaN for a missing frame.{mixed}"
             )
         return [value for value in values if value is not None]
 

@@ -55,7 +55,7 @@ def sniff(lines: Sequence[str], comments: Sequence[str], reading: Reading) -> tu
     columns = list(zip(*(cells for cells in sampled if len(cells) == width), strict=True))
     dates = frozenset(index for index, cells in enumerate(columns) if _holds_dates(cells))
     texts = frozenset(index for index, cells in enumerate(columns) if _is_text(cells)) - dates
-    first = next((index for index, cells in enumerate(rows) if _is_row(cells, width, texts, dates)), 0)
+    first = _first_row(rows, width, texts, dates)
     filled = max(max((i + 1 for i, cell in enumerate(cells) if cell), default=0) for cells in rows[first:])
     decimal = reading.options.decimal or _decimal(rows[first:], texts, delimiter, reading)
     return Layout(width, delimiter, decimal, texts, dates, max(width - max(filled, 1), 0)), first
@@ -79,6 +79,22 @@ def _is_text(cells: Sequence[str]) -> bool:
     words = [cell for cell in cells if number(cell, None) is None]
     words = [cell for cell in words if not _BADLY_WRITTEN.fullmatch(cell)]
     return len(words) > sum(map(is_number, cells))
+
+
+def _first_row(
+    rows: Sequence[Sequence[str]], width: int, texts: frozenset[int], dates: frozenset[int]
+) -> int:
+    """Lines without a value count as missing frames only if the table follows them at once."""
+    first = None
+    for index, cells in enumerate(rows):
+        is_rule = any(cells) and not "".join(cells).strip("-")  # under a header, or in place of its units
+        if not _is_row(cells, width, texts, dates) or (is_rule and first is None):
+            first = None
+            continue
+        first = index if first is None else first
+        if not all(map(is_missing, cells)):
+            break
+    return first or 0
 
 
 def _is_row(cells: Sequence[str], width: int, texts: frozenset[int], dates: frozenset[int]) -> bool:
@@ -146,7 +162,7 @@ def _is_one_column(lines: Sequence[str], comments: Sequence[str]) -> bool:
         return True
     if first and "," in lines[first - 1]:
         return False
-    if rises_evenly(np.array([float(pair[1]) for pair in pairs]), 3):
+    if rises_evenly(np.array([float(pair[1]) for pair in pairs])):
         return False
     if any(pair[2] is None for pair in pairs[:-1]):
         return True

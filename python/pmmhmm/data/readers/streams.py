@@ -17,7 +17,7 @@ from pmmhmm import limits
 from pmmhmm.data.reading import Reading
 from pmmhmm.errors import InputError, LimitError
 
-_BLOCK = 1 << 18
+_BLOCK = 1 << 17
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh\d(1AY|\x17rE)", bz2.open),
