@@ -1,0 +1,115 @@
+"""What is seen in each hidden state, over the histogram of the data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pmmhmm._types import Floats
+from pmmhmm.data.arrays import float_chunks
+from pmmhmm.data.bins import Bins
+from pmmhmm.inference.frames import LabelFrames
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.outputs import Gaussian
+from pmmhmm.plot import style
+from pmmhmm.plot.readouts import checked_column, label_axis, signal_title
+
+_WIDTHS_SHOWN = 4.5
+_HISTOGRAM_BINS = 80
+_MOST_STEPS = 1000
+_DATA: dict[str, Any] = {"fill": True, "color": style.PALE, "linewidth": 0, "label": "data"}
+_SUM: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "linestyle": "--", "label": "sum"}
+
+
+def outputs(model: HMM, data: Any = None, ax: Axes | None = None, *, column: int = 0) -> Axes:
+    """Each state's output distribution, weighted by its population, over the histogram of the data.
+
+    Bins and Gaussians are drawn in the unit of the signal. Labels whose numbers say nothing of their
+    state, as those of clusters, are sorted by state.
+
+    Parameters
+    ----------
+    model : HMM
+    data : Trajectories, array or list of arrays, optional
+    ax : Axes, optional
+    column : int
+        The dimension to draw, of Gaussian outputs that have several.
+
+    Examples
+    --------
+    >>> outputs(HMM([[0.9, 0.1], [0.1, 0.9]], Gaussian([0, 3], 1), signal_unit="nm")).get_xlabel()
+    'signal (nm)'
+    """
+    style.expect(model, HMM, "a hidden Markov model")
+    column = checked_column(model, column)
+    ax = style.axes_or_new(ax)
+    if isinstance(model.outputs, Gaussian):
+        handles = _gaussians(ax, model, model.outputs, data, column)
+    else:
+        handles = _tables(ax, model, data)
+    ax.set_ylim(bottom=0)
+    ax.margins(x=0.01)
+    style.legend(ax, handles, range(model.n_states))
+    return ax
+
+
+def _gaussians(ax: Axes, model: HMM, shapes: Gaussian, data: Any, column: int) -> list[Artist]:
+    means, stds = (values.reshape(model.n_states, -1)[:, [column]] for values in (shapes.means, shapes.stds))
+    # Points about each mean, so that a narrow state is not stepped over.
+    x = np.unique(means + stds * np.linspace(-_WIDTHS_SHOWN, _WIDTHS_SHOWN, 101))
+    curves = np.exp(-(((x - means) / stds) ** 2) / 2) / (stds * np.sqrt(2 * np.pi))
+    curves *= model.stationary_distribution[:, None]
+    handles: list[Artist] = []
+    signal = None if data is None else model._observations(data)
+    if signal is not None:
+        counts, seen = np.zeros(_HISTOGRAM_BINS), 0
+        for chunk in float_chunks(signal, signal.n_columns):
+            counts += np.histogram(chunk[:, column], _HISTOGRAM_BINS, (x[0], x[-1]))[0]
+            seen += int(np.isfinite(chunk[:, column]).sum())
+        edges = np.linspace(x[0], x[-1], _HISTOGRAM_BINS + 1)
+        handles.append(ax.stairs(counts / max(seen, 1) / np.diff(edges), edges, **_DATA))
+    for state, curve in enumerate(curves):
+        near = np.abs(x - means[state]) <= _WIDTHS_SHOWN * stds[state]
+        ax.fill_between(x[near], curve[near], color=style.state_colour(state), alpha=0.22, linewidth=0)
+        ax.plot(x[near], curve[near], color=style.state_colour(state), linewidth=1.5)
+    style.label_axes(ax, signal_title(model, signal, column), _density_title(model))
+    return [*handles, *ax.plot(x, curves.sum(axis=0), **_SUM)]
+
+
+def _tables(ax: Axes, model: HMM, data: Any) -> list[Artist]:
+    axis = label_axis(model)
+    n_cells = len(axis.edges) - 1
+    firsts = np.arange(0, n_cells, -(-n_cells // _MOST_STEPS))
+
+    def steps(probabilities: Floats) -> tuple[Floats, Floats]:
+        """Heights and edges, with cells merged where there are more than can be seen."""
+        heights = np.add.reduceat(axis.heights(probabilities), firsts) / np.diff([*firsts, n_cells])
+        return heights, axis.edges[[*firsts, n_cells]]
+
+    handles: list[Artist] = []
+    if data is not None:
+        frames = LabelFrames(model._observations(data), np.sort(model.labels))
+        counts = frames.label_counts[frames.labels.searchsorted(model.labels)]
+        handles.append(ax.stairs(*steps(counts / max(counts.sum() + frames.unknown_frames, 1)), **_DATA))
+    width = 1.4 if n_cells <= 120 else 0.7
+    for state, row in enumerate(model.output_probabilities * model.stationary_distribution[:, None]):
+        heights, edges = steps(row)
+        shown = np.flatnonzero(heights >= 1e-3 * heights.max())  # long tails would hide each other's colour
+        part = heights[shown[0] : shown[-1] + 1], edges[shown[0] : shown[-1] + 2]
+        ax.stairs(*part, fill=True, color=style.state_colour(state), alpha=0.22, linewidth=0)
+        ax.stairs(*part, color=style.state_colour(state), linewidth=width)
+    handles.append(ax.stairs(*steps(model.label_distribution), **_SUM, zorder=0.9 if data is None else 1))
+    if isinstance(model.discretisation, Bins):
+        style.label_axes(ax, axis.title, _density_title(model))
+    else:
+        style.label_axes(ax, axis.title, "probability")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", min_n_ticks=1))
+    return handles
+
+
+def _density_title(model: HMM) -> str:
+    return f"probability density (1/{model.signal_unit})" if model.signal_unit else "probability density"
