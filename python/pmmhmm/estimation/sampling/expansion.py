@@ -1,0 +1,86 @@
+"""The fit to second order around its optimum, which both methods start from."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, warn
+from pmmhmm.estimation.chain_estimator import ChainEstimator
+from pmmhmm.estimation.conversion import from_model, m_step_for
+from pmmhmm.estimation.em import EM, Estimate
+from pmmhmm.estimation.problem import Problem
+from pmmhmm.estimation.sampling.blocking import independent_blocks
+from pmmhmm.estimation.sampling.chart import Chart
+from pmmhmm.estimation.sampling.response import measure_response
+from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.models.hmm import HMM
+
+_TOLERANCE, _MOST_ITERATIONS = 1e-3, 1000
+_NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one standard error
+
+
+class Expansion:
+    """The optimum next to a model, the blocks of the data, and how the optimum responds to their weights."""
+
+    def __init__(self, problem: Problem, model: HMM) -> None:
+        self.problem, self.lag = problem, model.lag
+        self.m_step = m_step_for(problem, _constraints(model))
+        self.e_step = problem.e_step(model.n_states, model.lag)
+        self.optimum = self._optimum_near(model)
+        self.chart = Chart(self.optimum, self.m_step, len(problem.lengths))
+        self.blocks = independent_blocks(problem, self.chart.centre, model.lag)
+        self.response = measure_response(self.chart, self._em_map)
+        # Steps are taken from here, so that what is left of the fit's own convergence is not magnified.
+        self.origin = self.chart.position(self.m_step.maximise(self.optimum.statistics, self.chart.centre))
+
+    def em_step(self, weights: Floats) -> Parameters:
+        """One EM step from the optimum, with a weight for each block. It needs no pass over the data."""
+        return self.m_step.maximise(self.blocks.weighted(weights), self.chart.centre)
+
+    def reweighted(self, weights: Floats) -> Parameters:
+        """Where EM would end with these weights, to first order in what is hidden."""
+        plain = self.em_step(weights)
+        return self.chart.parameters(self.response.of(self.chart.position(plain) - self.origin), plain)
+
+    def _em_map(self, position: Floats) -> Floats:
+        parameters = self.chart.parameters(position)
+        return self.chart.position(self.m_step.maximise(self.e_step.statistics(parameters), parameters))
+
+    def _optimum_near(self, model: HMM) -> Estimate:
+        def expect(parameters: Parameters) -> Statistics:
+            statistics = self.e_step.statistics(parameters)
+            if not np.isfinite(statistics.log_likelihood):
+                raise InputError(
+                    "The data has probability zero under this model. Pass the data that it was fitted to, "
+                    "or give it small positive probabilities in place of its zeros."
+                )
+            return statistics
+
+        start = from_model(self.problem, model, model.lag)
+        first = expect(start)
+        em = EM.starting_at(start, self.e_step.statistics, self.m_step).run(_TOLERANCE, _MOST_ITERATIONS)
+        gain = em.best.statistics.log_likelihood - first.log_likelihood
+        if not em.converged:
+            warn(
+                f"No optimum was reached in {_MOST_ITERATIONS:,} iterations from this model, so the "
+                "intervals are rough. Try fewer states.",
+                ConvergenceWarning,
+            )
+        elif gain > _NOTICEABLE_GAIN * model.lag:
+            warn(
+                f"The model is not the best fit to this data: fitting it raises the log-likelihood by "
+                f"{gain:,.1f}. The intervals lie around that better fit, and need not hold the model's own "
+                "values. Get it with fit(..., init=model).",
+                ModelWarning,
+            )
+        return em.best
+
+
+def _constraints(model: HMM) -> ChainEstimator:
+    """Those of the fit. A model without one keeps detailed balance if it has it."""
+    info = model.fit_info
+    if info is None:
+        return ChainEstimator("free", model.reversible)
+    populations = model.stationary_distribution if info.fixed_populations else None
+    return ChainEstimator(info.start, info.reversible, populations)

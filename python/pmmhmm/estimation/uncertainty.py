@@ -1,0 +1,254 @@
+"""Error bars on a hidden Markov model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from pmmhmm._progress import progress_bar
+from pmmhmm._types import Floats, Seed
+from pmmhmm.analysis.frozen import Frozen
+from pmmhmm.data.arrays import whole_number
+from pmmhmm.errors import ConvergenceWarning, DataWarning, InputError, LimitError, collect_warnings, warn
+from pmmhmm.estimation.problem import Problem, list_labels, prepare
+from pmmhmm.estimation.sampling.bootstrap import Bootstrap
+from pmmhmm.estimation.sampling.expansion import Expansion
+from pmmhmm.estimation.sampling.gibbs import Gibbs
+from pmmhmm.estimation.sampling.intervals import Quantity, central_interval, values_of
+from pmmhmm.estimation.sampling.kinetics import warn_of_rare_processes
+from pmmhmm.estimation.sampling.matching import as_model, matched
+from pmmhmm.estimation.sampling.sandwich import rescaled
+from pmmhmm.inference.parameters import Parameters
+from pmmhmm.models import observations
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.outputs import Gaussian
+
+_MOST_SAMPLES = 1_000_000
+_MOST_NUMBERS = 1 << 29  # in all samples together
+_LARGEST_R_HAT, _FEWEST_EFFECTIVE = 1.05, 80
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty(Frozen):
+    """Models that the data allows, whose spread is the statistical error.
+
+    Attributes
+    ----------
+    model : HMM
+        The model that was given.
+    method : {"bootstrap", "bayes"}
+    samples : tuple of HMM
+        Their states and labels are in the order of `model`.
+    n_blocks : int
+        How many blocks of time the data was cut into.
+    block_length : float
+        Their mean length, in the model's `time_unit`.
+    r_hat, effective_samples : float or None
+        For "bayes": the largest split R-hat and the smallest effective sample size of the chains, among the
+        timescales and populations.
+    warnings : tuple of str
+    """
+
+    model: HMM = field(repr=False)
+    method: str
+    samples: tuple[HMM, ...] = field(repr=False)
+    n_blocks: int
+    block_length: float
+    r_hat: float | None = None
+    effective_samples: float | None = None
+    warnings: tuple[str, ...] = ()
+
+    def interval(self, quantity: Quantity, level: float = 0.95) -> tuple[Any, Any]:
+        """The interval that holds the true value with probability `level`, with equal tails.
+
+        Parameters
+        ----------
+        quantity : str or callable
+            An attribute of a model, such as "timescales" or "outputs.means", or a function from a model to
+            a number or an array.
+        level : float
+
+        Returns
+        -------
+        low, high : float or ndarray
+            In the shape of the quantity. Each entry has its own interval.
+        """
+        return central_interval(self.values(quantity), level)
+
+    def values(self, quantity: Quantity) -> Floats:
+        """The quantity in each sample, shape (n_samples, ...)."""
+        return values_of(quantity, self.samples, self.model)
+
+
+def uncertainty(
+    model: HMM,
+    data: Any,
+    method: Literal["bootstrap", "bayes"] = "bootstrap",
+    n_samples: int = 200,
+    seed: Seed = None,
+    *,
+    threads: int | None = None,
+    client: Any = None,
+    progress: bool | None = None,
+) -> Uncertainty:
+    """Sample the statistical error of a model, for intervals on anything that follows from it.
+
+    Parameters
+    ----------
+    model : HMM
+        The samples keep its lag, its bins and the constraints of its fit. One that is not the best fit to
+        `data` is fitted first, with a warning.
+    data : Trajectories, array or list of arrays
+        What the model was fitted to.
+    method : {"bootstrap", "bayes"}
+        Reweight blocks of time, or sample the posterior. Both allow for the dependence between the lagged
+        sequences.
+    n_samples : int
+    seed : int or numpy.random.Generator, optional
+        A seed gives the same samples on any number of threads.
+    threads : int, optional
+        All cores by default.
+    client : dask.distributed.Client, optional
+        Run the bootstrap on a cluster.
+    progress : bool, optional
+        By default long work shows a bar in a terminal or notebook.
+
+    Returns
+    -------
+    Uncertainty
+
+    Examples
+    --------
+    >>> from pmmhmm import fit, systems
+    >>> system = systems.workload("short_trace")
+    >>> model = fit(system.trajectories, n_states=2, lag=20)
+    >>> errors = uncertainty(model, system.trajectories, seed=0)
+    >>> low, high = errors.interval("timescales")
+    >>> bool(low[0] < system.timescales[0] < high[0])
+    True
+    >>> low, high = errors.interval(lambda sample: sample.mfpt(0, 1))
+    >>> low < model.mfpt(0, 1) < high
+    True
+    """
+    if not isinstance(model, HMM):
+        raise InputError(
+            f"Error bars need an HMM as the first argument, not {type(model).__name__}. Get one from pmmhmm.fit."
+        )
+    if method not in ("bootstrap", "bayes"):
+        raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
+    if method == "bayes" and client is not None:
+        raise InputError('method="bayes" runs on one machine. Leave out client, or use method="bootstrap".')
+    count, rng = _sample_count(n_samples, model), _generator(seed)
+    with collect_warnings() as doubts, _prepared_for(model, data, threads, client) as problem:
+        result = _sample(problem, model, method, count, rng, progress)
+    return _with_warnings(result, doubts)
+
+
+def bootstrap_prepared(
+    problem: Problem, model: HMM, n_samples: int = 200, seed: Seed = None, progress: bool | None = False
+) -> Uncertainty:
+    """The bootstrap of a model that was fitted to `problem`."""
+    with collect_warnings() as doubts:
+        result = _sample(
+            problem, model, "bootstrap", _sample_count(n_samples, model), _generator(seed), progress
+        )
+    return _with_warnings(result, doubts)
+
+
+def _sample(
+    problem: Problem, model: HMM, method: str, count: int, rng: np.random.Generator, progress: bool | None
+) -> Uncertainty:
+    r_hat = effective = None
+    with progress_bar(method, progress, count if method == "bootstrap" else Gibbs.draws_needed(count)) as bar:
+        expansion = Expansion(problem, model)
+        optimum = expansion.optimum
+
+        def in_order(samples: list[Parameters]) -> list[Parameters]:
+            # Fixed populations and forbidden transitions tie the states to their places.
+            if expansion.m_step.chain.populations is not None or not model.transition_matrix.all():
+                return samples
+            return [matched(sample, optimum.parameters) for sample in samples]
+
+        warn_of_rare_processes(as_model(optimum.parameters, model), optimum.statistics.transitions)
+        if method == "bootstrap":
+            samples = in_order(Bootstrap(expansion).sample(count, rng, bar.update))
+        else:
+            draws = Gibbs(expansion).sample(count, rng, bar.update)
+            r_hat, effective = draws.r_hat, draws.effective_samples
+            _warn_of_poor_mixing(r_hat, effective)
+            samples = rescaled(in_order(draws.samples), expansion, rng)
+    models, n_blocks = tuple(as_model(sample, model) for sample in samples), len(expansion.blocks.blocks)
+    return Uncertainty(
+        model, method, models, n_blocks, problem.n_frames * model.dt / n_blocks, r_hat, effective
+    )
+
+
+@contextmanager
+def _prepared_for(model: HMM, data: Any, threads: int | None, client: Any) -> Iterator[Problem]:
+    """The data as the model sees it: through its bins, and on its labels."""
+    is_gaussian = isinstance(model.outputs, Gaussian)
+    if client is None:
+        data = model._observations(data)
+    bins = (
+        model.discretisation if client is not None and getattr(data, "discretisation", None) is None else None
+    )
+    with prepare(data, "gaussian" if is_gaussian else "discrete", bins, threads, client) as problem:
+        observations._check_dt(model, problem.engine.description)
+        problem.lag_in_frames(model.lag)
+        yield problem if is_gaussian else _on_labels_of(model, problem)
+
+
+def _on_labels_of(model: HMM, problem: Problem) -> Problem:
+    if np.array_equal(problem.labels, np.sort(model.labels)):
+        return problem
+    new = ~np.isin(problem.labels, model.labels)
+    if new.all():
+        raise InputError("The model has none of the labels in the data. Pass the data that it was fitted to.")
+    if new.any():
+        warn(
+            f"{problem.label_counts[new].sum():,} frame(s) have labels that the model does not know, "
+            f"{list_labels(problem.labels[new])}, and count as missing. To use them, fit this data.",
+            DataWarning,
+        )
+    labels, counts = problem.engine.scan(np.sort(model.labels))
+    return replace(problem, labels=labels, label_counts=counts)
+
+
+def _sample_count(n_samples: int, model: HMM) -> int:
+    count = whole_number(n_samples, "n_samples", 2, _MOST_SAMPLES)
+    outputs = model.outputs
+    table = outputs.covariances if isinstance(outputs, Gaussian) else outputs.probabilities
+    most = _MOST_NUMBERS // (table.size + model.transition_matrix.size)
+    if count > most:
+        raise LimitError(
+            f"{count:,} samples of this model would take more than {_MOST_NUMBERS >> 27} GB. "
+            f"Ask for at most {most:,}, or use fewer labels."
+        )
+    return count
+
+
+def _generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number of 0 or more, or a Generator; got {seed!r}.") from None
+
+
+def _warn_of_poor_mixing(r_hat: float, effective: float) -> None:
+    if r_hat > _LARGEST_R_HAT or effective < _FEWEST_EFFECTIVE:
+        warn(
+            f"The chains have mixed poorly: R-hat is {r_hat:.2f} (it should be below {_LARGEST_R_HAT}) and the "
+            f"effective sample size is {effective:.0f} (it should be above {_FEWEST_EFFECTIVE}), so the "
+            'intervals may be too narrow. Raise n_samples, try fewer states, or use method="bootstrap".',
+            ConvergenceWarning,
+        )
+
+
+def _with_warnings(result: Uncertainty, doubts: list[Any]) -> Uncertainty:
+    for doubt in doubts:
+        warn(str(doubt), type(doubt))
+    return replace(result, warnings=tuple(map(str, doubts)))
