@@ -13,13 +13,14 @@ from pmmhmm._progress import progress_bar
 from pmmhmm._types import Floats, Seed
 from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.errors import ConvergenceWarning, DataWarning, InputError, LimitError, collect_warnings, warn
+from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
 from pmmhmm.estimation.problem import Problem, list_labels, prepare
 from pmmhmm.estimation.sampling.bootstrap import Bootstrap
 from pmmhmm.estimation.sampling.expansion import Expansion
 from pmmhmm.estimation.sampling.gibbs import Gibbs
 from pmmhmm.estimation.sampling.intervals import Quantity, central_interval, values_of
 from pmmhmm.estimation.sampling.kinetics import warn_of_rare_processes
+from pmmhmm.estimation.sampling.lone_visits import with_lifetime_noise
 from pmmhmm.estimation.sampling.matching import as_model, matched
 from pmmhmm.estimation.sampling.sandwich import rescaled
 from pmmhmm.inference.parameters import Parameters
@@ -29,7 +30,6 @@ from pmmhmm.models.outputs import Gaussian
 
 _MOST_SAMPLES = 1_000_000
 _MOST_NUMBERS = 1 << 29  # in all samples together
-_LARGEST_R_HAT, _FEWEST_EFFECTIVE = 1.05, 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +136,7 @@ def uncertainty(
     """
     if not isinstance(model, HMM):
         raise InputError(
-            f"Error bars need an HMM as the first argument, not {type(model).__name__}. Get one from pmmhmm.fit."
+            f"The first argument must be an HMM, not {type(model).__name__}. Get one from pmmhmm.fit."
         )
     if method not in ("bootstrap", "bayes"):
         raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
@@ -179,8 +179,8 @@ def _sample(
         else:
             draws = Gibbs(expansion).sample(count, rng, bar.update)
             r_hat, effective = draws.r_hat, draws.effective_samples
-            _warn_of_poor_mixing(r_hat, effective)
             samples = rescaled(in_order(draws.samples), expansion, rng)
+        samples = with_lifetime_noise(samples, expansion, rng)
     models, n_blocks = tuple(as_model(sample, model) for sample in samples), len(expansion.blocks.blocks)
     return Uncertainty(
         model, method, models, n_blocks, problem.n_frames * model.dt / n_blocks, r_hat, effective
@@ -236,16 +236,6 @@ def _generator(seed: Seed) -> np.random.Generator:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
         raise InputError(f"seed must be a whole number of 0 or more, or a Generator; got {seed!r}.") from None
-
-
-def _warn_of_poor_mixing(r_hat: float, effective: float) -> None:
-    if r_hat > _LARGEST_R_HAT or effective < _FEWEST_EFFECTIVE:
-        warn(
-            f"The chains have mixed poorly: R-hat is {r_hat:.2f} (it should be below {_LARGEST_R_HAT}) and the "
-            f"effective sample size is {effective:.0f} (it should be above {_FEWEST_EFFECTIVE}), so the "
-            'intervals may be too narrow. Raise n_samples, try fewer states, or use method="bootstrap".',
-            ConvergenceWarning,
-        )
 
 
 def _with_warnings(result: Uncertainty, doubts: list[Any]) -> Uncertainty:

@@ -6,11 +6,12 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.errors import ConvergenceWarning, warn
 from pmmhmm.estimation.output_estimators import GaussianEstimator
 from pmmhmm.estimation.sampling.bootstrap import block_weights
 from pmmhmm.estimation.sampling.expansion import Expansion
@@ -21,10 +22,13 @@ from pmmhmm.estimation.sampling.transition_draws import ChainSampler
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
 from pmmhmm.inference.passes import Passes
 
-CHAINS = 4
+_CHAINS = 4
 _SHORTEST_RUN = 50  # draws that each chain keeps; the diagnostics need them
-_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 24  # between draws that are kept
-_WARM_UP = 10  # draws
+_WARM_UP = 8  # draws
+_THINNING = 0.75  # correlation times between draws that are kept
+_FEWEST_SWEEPS, _MOST_SWEEPS = 2, 24  # between them, at first
+_MOST_DOUBLINGS = 3
+_LARGEST_R_HAT, _FEWEST_EFFECTIVE = 1.05, 80
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,57 +38,84 @@ class Draws:
     effective_samples: float
 
 
+@dataclass(eq=False)
+class _Chain:
+    rng: np.random.Generator
+    current: Parameters
+    kept: list[Parameters] = field(default_factory=list)
+    matrices: list[Floats] = field(default_factory=list)  # after every sweep
+
+
 class Gibbs:
     """It samples the posterior that takes the lagged sequences for independent."""
 
     def __init__(self, expansion: Expansion) -> None:
         assert isinstance(expansion.e_step, Passes)
         self._expansion, self._passes, self._fitted = expansion, expansion.e_step, expansion.chart.centre
-        self._chain = ChainSampler(expansion.m_step.chain, self._fitted.transitions)
+        self._transitions = ChainSampler(expansion.m_step.chain, self._fitted.transitions)
         self._stopped = threading.Event()
-        # A sweep keeps the same share of a deviation that an EM step does, which gives the correlation time.
-        slowest = expansion.response.curvatures.min(initial=1.0)
-        self._sweeps = int(np.clip(np.ceil(1.5 / slowest), _FEWEST_SWEEPS, _MOST_SWEEPS))
 
     @staticmethod
     def draws_needed(count: int) -> int:
-        """How often `sample` reports progress."""
-        return CHAINS * (_WARM_UP + max(-(-count // CHAINS), _SHORTEST_RUN))
+        """How often `sample` reports progress, unless the chains have to run on."""
+        return _CHAINS * (_WARM_UP + _run_length(count))
 
     def sample(self, count: int, rng: np.random.Generator, advance: Callable[[], None]) -> Draws:
-        length = self.draws_needed(count) // CHAINS
-        streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=(CHAINS, 2))]
-        workers = min(CHAINS, self._expansion.problem.threads or os.cpu_count() or 1)
-        with ThreadPoolExecutor(workers) as pool:
-            try:
-                runs = list(pool.map(lambda stream: self._run(length, stream, advance), streams))
-            finally:
-                self._stopped.set()  # on Ctrl-C or an error, the other chains end too
-        kept = [sample for samples, _ in runs for sample in samples]
+        """Chains that have not mixed run for twice as long, a few times, and then there is a warning."""
+        chains = [self._start(np.random.default_rng(seed)) for seed in rng.integers(2**63, size=(_CHAINS, 2))]
+        sweeps = int(
+            np.clip(np.ceil(_THINNING * _correlation_time(self._expansion)), _FEWEST_SWEEPS, _MOST_SWEEPS)
+        )
+        self._run(chains, _WARM_UP, sweeps, advance)
+        chains = [_Chain(chain.rng, chain.current) for chain in chains]
+        for doubling in range(_MOST_DOUBLINGS + 1):
+            for chain in chains:
+                del chain.kept[::2]
+            self._run(chains, _run_length(count) - len(chains[0].kept), sweeps << doubling, advance)
+            r_hat, effective = mixing(
+                np.array([kinetic_summaries(np.array(chain.matrices)) for chain in chains])
+            )
+            if r_hat <= _LARGEST_R_HAT and effective >= _FEWEST_EFFECTIVE:
+                break
+        else:
+            warn(
+                f"The chains have mixed poorly: R-hat is {r_hat:.2f} (it should be below {_LARGEST_R_HAT}) "
+                f"and the effective sample size is {effective:.0f} (it should be above {_FEWEST_EFFECTIVE}), "
+                "so the intervals may be too narrow. Raise n_samples, try fewer states, or use "
+                'method="bootstrap".',
+                ConvergenceWarning,
+            )
+        kept = [sample for chain in chains for sample in chain.kept]
         chosen = np.linspace(0, len(kept) - 1, count).round().astype(int)
-        return Draws([kept[index] for index in chosen], *mixing(np.array([trace for _, trace in runs])))
+        return Draws([kept[index] for index in chosen], r_hat, effective)
 
-    def _run(
-        self, length: int, rng: np.random.Generator, advance: Callable[[], None]
-    ) -> tuple[list[Parameters], Floats]:
-        """One chain's draws, and the kinetics after each of its sweeps."""
-        # Chains start apart, as R-hat needs.
+    def _start(self, rng: np.random.Generator) -> _Chain:
+        """Chains start apart, as R-hat needs."""
         blocks = self._expansion.blocks
-        current = self._expansion.em_step(block_weights(len(blocks.blocks), blocks.n_observed, 1, rng)[0])
-        samples, matrices = [], []
-        for _ in range(length):
-            for _ in range(self._sweeps):
+        weights = block_weights(len(blocks.blocks), blocks.n_observed, 1, rng)[0]
+        return _Chain(rng, self._expansion.em_step(weights))
+
+    def _run(self, chains: list[_Chain], draws: int, sweeps: int, advance: Callable[[], None]) -> None:
+        def extend(chain: _Chain) -> None:
+            for sweep in range(1, draws * sweeps + 1):
                 if self._stopped.is_set():
-                    return [], np.empty(0)
-                current = self._sweep(current, rng)
-                matrices.append(current.transitions)
-            samples.append(current)
-            advance()
-        return samples[_WARM_UP:], kinetic_summaries(np.array(matrices[_WARM_UP * self._sweeps :]))
+                    return
+                chain.current = self._sweep(chain.current, chain.rng)
+                chain.matrices.append(chain.current.transitions)
+                if sweep % sweeps == 0:
+                    chain.kept.append(chain.current)
+                    advance()
+
+        with ThreadPoolExecutor(min(_CHAINS, self._expansion.problem.threads or os.cpu_count() or 1)) as pool:
+            try:
+                list(pool.map(extend, chains))
+            except BaseException:
+                self._stopped.set()  # on Ctrl-C or an error, the other chains end too
+                raise
 
     def _sweep(self, current: Parameters, rng: np.random.Generator) -> Parameters:
         path = self._passes.sampled_statistics(current, int(rng.integers(2**63)))
-        chain = self._chain.draw(path.transitions, path.first_states, current.transitions, rng)
+        chain = self._transitions.draw(path.transitions, path.first_states, current.transitions, rng)
         return Parameters(*chain, self._draw_outputs(path.outputs, current.outputs, rng))
 
     def _draw_outputs(self, sums: Floats, previous: Outputs, rng: np.random.Generator) -> Outputs:
@@ -94,3 +125,14 @@ class Gibbs:
         assert isinstance(fitted, GaussianOutputs) and isinstance(estimator, GaussianEstimator)
         drawn = draw_gaussians(sums, previous, fitted, rng)
         return replace(drawn, covariances=estimator.floored(drawn.covariances))
+
+
+def _run_length(count: int) -> int:
+    return max(-(-count // _CHAINS), _SHORTEST_RUN)
+
+
+def _correlation_time(expansion: Expansion) -> float:
+    """In sweeps, of the slowest chance to stay. A sweep keeps as much of a deviation as an EM step does."""
+    m, curvatures = expansion.chart.centre.n_states, expansion.response.curvatures
+    variances = expansion.response.basis[:, : m * m : m + 1].T ** 2 / curvatures
+    return float((variances @ (2 / curvatures - 1) / (variances.sum(axis=1) + 1e-12)).max())

@@ -9,7 +9,7 @@ from pmmhmm._types import Floats
 
 
 def mixing(draws: Floats) -> tuple[float, float]:
-    """The largest R-hat and the smallest effective size among the quantities of (chains, draws, quantities)."""
+    """The largest R-hat and the smallest effective size, for draws (chains, length, quantities)."""
     half = draws.shape[1] // 2
     halves = np.concatenate([draws[:, :half], draws[:, -half:]])
     r_hat, size = 1.0, float(halves.shape[0] * half)

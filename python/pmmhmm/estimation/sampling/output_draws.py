@@ -10,10 +10,13 @@ from pmmhmm._types import Floats
 from pmmhmm.estimation.sampling.transition_draws import dirichlet_rows
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs
 
+_MOST_PRIOR_COUNTS = 10.0
+
 
 def draw_labels(sums: Floats, previous: LabelOutputs, rng: np.random.Generator) -> LabelOutputs:
-    """With the prior of the fit: a count of 1/n on each of the n labels."""
-    return replace(previous, probabilities=dirichlet_rows(sums + 1.0 / sums.shape[1], rng))
+    """With Jeffreys' prior, a count of ½ on each label, but no more than a few counts on all together."""
+    prior = min(0.5, _MOST_PRIOR_COUNTS / sums.shape[1])
+    return replace(previous, probabilities=dirichlet_rows(sums + prior, rng))
 
 
 def draw_gaussians(

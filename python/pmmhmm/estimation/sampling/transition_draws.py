@@ -42,7 +42,7 @@ class ChainSampler:
         if constraints.populations is not None:
             flux = constraints.populations[:, None] * previous
             flux = draw_flux_with_populations(counts, (flux + flux.T) / 2, rng)
-        elif is_free and not constraints.reversible:
+        elif is_free and (not constraints.reversible or len(counts) <= 2):  # two states always balance
             return dirichlet_rows(counts, rng), initial
         else:
             starts = np.zeros(len(counts)) if is_free else first_states
@@ -108,7 +108,7 @@ def _move_multipliers(
 
 
 def draw_flux_with_populations(counts: Floats, flux: Floats, rng: np.random.Generator) -> Floats:
-    """The next symmetric flux with the same row sums. Each link in turn trades with its two diagonal entries."""
+    """The next symmetric flux with the same row sums. Each link trades with its two diagonal entries."""
     flux, pairs, stays = flux.copy(), counts + counts.T, counts.diagonal()
     links = np.argwhere((np.triu(pairs, 1) > 0) & (np.outer(stays, stays) > 0)).tolist()
     for link in links * _SWEEPS:
