@@ -18,7 +18,7 @@ _LOOPBACK = "127.0.0.1"
 
 @contextmanager
 def connect(scheduler: str | int) -> Iterator[Any]:
-    """A `Client` of the scheduler at an address, or of that many local workers, which are stopped afterwards."""
+    """A `Client` of the scheduler at an address, or of so many local workers, stopped afterwards."""
     distributed = require("distributed", "dask[distributed]", "Running on a cluster")
     scheduler = str(scheduler).strip()
     with ExitStack() as stack:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 from pmmhmm.data.loading import load
@@ -17,6 +17,7 @@ class Files:
     """Data files with the options of `load`, for the workers of a cluster to read themselves.
 
     Pass it as `data` together with `client`. Paths alone work too, where no option is needed.
+    Without a client, the files are read in this process.
 
     Parameters
     ----------
@@ -50,3 +51,7 @@ class Files:
     def load(self) -> Trajectories:
         """Read the files in this process."""
         return load(**vars(self))
+
+    def __iter__(self) -> Iterator[Trajectories]:
+        """Data may be a list of `Trajectories`, so this makes the files data for any function."""
+        yield self.load()

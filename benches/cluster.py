@@ -1,0 +1,132 @@
+"""Two Dask workers of one thread against two local threads, and the bytes that an iteration sends.
+
+python benches/cluster.py [--frames 3e8] [--repeats 3] [--data FOLDER]
+
+The data is simulated into a temporary folder, or into FOLDER, where it is kept for the next run.
+"""
+
+import argparse
+import pickle
+import statistics
+import tempfile
+import time
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pmmhmm
+import psutil
+from pmmhmm import systems
+from pmmhmm.estimation.cluster.connection import local_cluster
+from pmmhmm.estimation.cluster.workers import Workers
+from pmmhmm.estimation.problem import prepare
+from pmmhmm.inference.parameters import LabelOutputs, Parameters
+
+STATES, LABELS, LAG, DWELL, FILES = 3, 100, 10, 1_000.0, 100
+TRANSITIONS, OUTPUTS = systems.random_hmm(STATES, LABELS, DWELL)
+
+
+def write_data(folder, frames):
+    """One long trajectory, and the same frames as an ensemble."""
+    (folder / "ensemble").mkdir(parents=True)
+    whole = np.lib.format.open_memmap(folder / "long.npy", "w+", np.int8, (frames,))
+    rng, state = np.random.default_rng(0), 0
+    for number, part in enumerate(np.array_split(whole, FILES)):
+        start = 0
+        while start < len(part):
+            stay = part[start : start + rng.geometric(1 - TRANSITIONS[state, state])]
+            stay[:] = rng.choice(LABELS, len(stay), p=OUTPUTS[state])
+            jumps = TRANSITIONS[state] * (np.arange(STATES) != state)
+            start += len(stay)
+            state = state if start == len(part) else rng.choice(STATES, p=jumps / jumps.sum())
+        np.save(folder / "ensemble" / f"run{number}.npy", part)
+    whole.flush()
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    result = function(*arguments, **options)
+    return time.perf_counter() - began, result
+
+
+def compare_fits(name, path, client, repeats):
+    """Whole fits, from the file names to the model."""
+    local, remote = [], []
+    for _ in range(repeats):
+        local.append(timed(pmmhmm.fit, path, STATES, LAG, threads=2, progress=False))
+        remote.append(timed(pmmhmm.fit, path, STATES, LAG, client=client, progress=False))
+    threads, workers = (statistics.median(seconds for seconds, _ in runs) for runs in (local, remote))
+    wanted, found = local[0][1], remote[0][1]
+    gap = max(
+        np.abs(found.transition_matrix - wanted.transition_matrix).max(),
+        np.abs(found.output_probabilities - wanted.output_probabilities).max(),
+    )
+    print(
+        f"{name:9} threads {threads:5.2f} s, workers {workers:5.2f} s, ratio {workers / threads:.2f}; "
+        f"{wanted.fit_info.iterations} and {found.fit_info.iterations} iterations, models differ by {gap:.0e}"
+    )
+
+
+def loopback_bytes():
+    counters = psutil.net_io_counters(pernic=True)
+    return sum(each.bytes_sent for name, each in counters.items() if name.lower().startswith("lo"))
+
+
+def measure_passes(name, data, client):
+    """One E-step: its time, the bytes of its tasks and results, and all bytes on loopback meanwhile."""
+    parameters = Parameters(
+        TRANSITIONS, np.full(STATES, 1 / STATES), LabelOutputs(OUTPUTS, np.arange(LABELS))
+    )
+    payload, submit, gather = [], Workers.submit, Workers.gather
+
+    def counting_submit(self, function, addresses, inputs, own=None, common=()):
+        payload.append(len(addresses) * len(pickle.dumps(common)) + len(pickle.dumps(own)))
+        return submit(self, function, addresses, inputs, own, common)
+
+    def counting_gather(self, futures):
+        results = gather(self, futures)
+        payload.append(len(pickle.dumps(results)))
+        return results
+
+    with prepare(data, threads=2) as local, prepare(data, client=client) as remote:
+        here, there = (problem.e_step(STATES, LAG).statistics for problem in (local, remote))
+        there(parameters)
+        with mock.patch.multiple(Workers, submit=counting_submit, gather=counting_gather):
+            there(parameters)
+        rows = []
+        for _ in range(5):
+            threads, before = timed(here, parameters)[0], loopback_bytes()
+            rows.append((threads, timed(there, parameters)[0], loopback_bytes() - before))
+        threads, workers, wire = np.median(rows, axis=0)
+        print(
+            f"{name:9} {local.n_frames:11,} frames: threads {threads * 1e3:4.0f} ms, workers "
+            f"{workers * 1e3:4.0f} ms; {sum(payload):,} bytes of payload, {wire:,.0f} on loopback"
+        )
+
+
+def main():
+    from distributed import Client
+
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--frames", type=float, default=3e8)
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--data", type=Path)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (arguments.data or Path(scratch)) / f"{arguments.frames:.0f}"
+        if not folder.exists():
+            write_data(folder, int(arguments.frames))
+        runs = [folder / "ensemble" / f"run{number}.npy" for number in range(FILES)]
+        with local_cluster(2, 1) as cluster, Client(cluster) as client:
+            print("One pass")
+            measure_passes("ensemble", runs[:2], client)
+            measure_passes("ensemble", runs, client)
+            measure_passes("one long", runs[0], client)
+            measure_passes("one long", folder / "long.npy", client)
+            print("Whole fits")
+            compare_fits("ensemble", runs, client, arguments.repeats)
+            compare_fits("one long", folder / "long.npy", client, arguments.repeats)
+
+
+if __name__ == "__main__":
+    main()
