@@ -1,0 +1,245 @@
+"""The commands and their help. Each imports the module that does its work only when it runs."""
+
+from typing import Annotated, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+import pmmhmm
+from pmmhmm.cli.exits import UsageError
+from pmmhmm.cli.options import Files, Fitting, General, Reading, Scheduler, Signal
+
+States = Annotated[int, Parameter(help="The number of hidden states.")]
+Restarts = Annotated[int, Parameter(help="Further fits from random starts. The best is kept.")]
+_READING, _SIGNAL, _FITTING, _GENERAL = Reading(), Signal(), Fitting(), General()
+
+app = App(
+    name="pmmhmm",
+    help="""Metastable states and rates from simulations and single-molecule traces.
+
+Examples:
+  pmmhmm demo
+  pmmhmm analyze trace.csv -o report.html
+  pmmhmm fit runs/*.npy --states 3 --lag 70 --dt "10 ns"
+""",
+    help_format="plaintext",
+    version=lambda: f"pmmhmm {pmmhmm.__version__}",
+    default_parameter=Parameter(negative=()),
+)
+
+
+def run(arguments: list[str]) -> None:
+    try:
+        command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
+    except CycloptsError as error:
+        named = [word for word in arguments[:1] if word in app and not word.startswith("-")]
+        problem = " ".join(str(error).split()).removesuffix(".")
+        raise UsageError(f"{problem}. See: {' '.join(['pmmhmm', *named, '--help'])}") from error
+    command(*bound.args, **bound.kwargs)
+
+
+@app.command(sort_key=0)
+def analyze(
+    files: Files,
+    /,
+    *,
+    output: Annotated[str, Parameter(alias="-o")] = "report.html",
+    states: int | None = None,
+    lag: str | None = None,
+    samples: int = 200,
+    restarts: Restarts = 0,
+    title: str | None = None,
+    save: Annotated[str | None, Parameter(alias="--model")] = None,
+    tables: str | None = None,
+    figures: str | None = None,
+    figure_format: Literal["svg", "pdf", "png"] = "svg",
+    scheduler: Scheduler = None,
+    reading: Reading = _READING,
+    signal: Signal = _SIGNAL,
+    fitting: Fitting = _FITTING,
+    general: General = _GENERAL,
+) -> None:
+    """Do the whole job, from files to a report.
+
+    Reads the files, bins or clusters a signal, chooses states and lag, fits, computes error bars, validates, and writes one HTML page.
+
+    Examples:
+      pmmhmm analyze trace.csv -o report.html
+      pmmhmm analyze runs/ --dt "10 ns" --states 3 --lag "0.7 us"
+      pmmhmm analyze fret.txt --outputs gaussian --tables csv --figures svg
+
+    Parameters
+    ----------
+    output
+        The report to write.
+    states
+        The number of hidden states. By default it is chosen.
+    lag
+        In frames, or a time such as "0.7 us". By default it is chosen.
+    samples
+        Bootstrap samples for the error bars, or 0 for none.
+    title
+        The heading of the report.
+    save
+        Also save the model to this file.
+    tables
+        Also write the tables as CSV into this folder.
+    figures
+        Also write the figures into this folder.
+    figure_format
+        The format of those figures.
+    """  # noqa: E501 - the help is wrapped to the terminal
+    from pmmhmm.cli.reporting import analyze_files
+
+    options = {"n_states": states, "lag": lag, "n_samples": samples, "restarts": restarts, "title": title}
+    options |= {"model_file": save, "tables": tables, "figures": figures, "figure_format": figure_format}
+    analyze_files(
+        files, output, options | vars(reading) | signal.keywords() | vars(fitting), scheduler, general
+    )
+
+
+@app.command(sort_key=1)
+def fit(
+    files: Files,
+    /,
+    *,
+    states: States,
+    lag: str,
+    save: Annotated[str | None, Parameter(alias=("--output", "-o"))] = None,
+    init: str | None = None,
+    populations: str | None = None,
+    restarts: Restarts = 0,
+    checkpoint: str | None = None,
+    scheduler: Scheduler = None,
+    reading: Reading = _READING,
+    signal: Signal = _SIGNAL,
+    fitting: Fitting = _FITTING,
+    general: General = _GENERAL,
+) -> None:
+    """Fit one model, and print its populations, lifetimes and timescales.
+
+    Examples:
+      pmmhmm fit runs/*.npy --states 3 --lag 70 --dt "10 ns"
+      pmmhmm fit trace.csv --bins 30 --states 2 --lag 1 --save model.pmmhmm
+      pmmhmm fit fret.txt --outputs gaussian --states 3 --lag 1 --json
+
+    Parameters
+    ----------
+    lag
+        In frames, or a time such as "0.7 us".
+    save
+        Save the model to this file.
+    init
+        Start from this saved model.
+    populations
+        Hold the populations at these values, such as 0.25,0.75.
+    checkpoint
+        Keep the state of the fit in this file, and go on from it if it exists.
+    """
+    from pmmhmm.cli.estimating import Job, fit_files
+
+    job = Job(files, states, reading, signal, fitting, general, scheduler)
+    fit_files(
+        job, lag, save=save, init=init, populations=populations, restarts=restarts, checkpoint=checkpoint
+    )
+
+
+@app.command(sort_key=2)
+def timescales(
+    files: Files,
+    /,
+    *,
+    states: States,
+    lags: Annotated[list[str] | None, Parameter(consume_multiple=True)] = None,
+    intervals: bool = False,
+    plot: Annotated[str | None, Parameter(alias=("--output", "-o"))] = None,
+    csv: str | None = None,
+    scheduler: Scheduler = None,
+    reading: Reading = _READING,
+    signal: Signal = _SIGNAL,
+    fitting: Fitting = _FITTING,
+    general: General = _GENERAL,
+) -> None:
+    """Scan the timescales over lags, as a table and a plot.
+
+    Examples:
+      pmmhmm timescales runs/*.npy --states 3 --dt "10 ns" --plot scan.pdf
+      pmmhmm timescales trace.csv --bins 30 --states 2 --lags 1,2,5,10 --intervals
+
+    Parameters
+    ----------
+    lags
+        In frames or as times, such as 1,2,5 or "2 ms,5 ms". By default they are chosen.
+    intervals
+        Add 95% bootstrap intervals.
+    plot
+        Draw the scan to this .svg, .pdf or .png file.
+    csv
+        Write the table to this CSV file.
+    """
+    from pmmhmm.cli.estimating import Job, scan_files
+
+    job = Job(files, states, reading, signal, fitting, general, scheduler)
+    scan_files(job, lags, intervals=intervals, plot=plot, csv=csv)
+
+
+@app.command(sort_key=3)
+def decode(
+    model: str,
+    files: Files,
+    /,
+    *,
+    output: Annotated[str | None, Parameter(alias="-o")] = None,
+    posteriors: bool = False,
+    reading: Reading = _READING,
+    general: General = _GENERAL,
+) -> None:
+    """Give each frame its state on the most likely path of a saved model.
+
+    Examples:
+      pmmhmm decode model.pmmhmm trace.csv > states.txt
+      pmmhmm decode model.pmmhmm huge.npy -o states.npy
+      pmmhmm decode model.pmmhmm runs/ --posteriors -o probabilities.csv
+
+    Parameters
+    ----------
+    model
+        A file from fit --save or analyze --save.
+    output
+        A .npy file (trajectories end to end), a .npz file or a folder (an array for each), a .csv file, or text. By default a line for each frame is printed.
+    posteriors
+        Give the probability of each state at each frame instead.
+    """  # noqa: E501
+    from pmmhmm.cli.decoding import decode_files
+
+    decode_files(model, files, output, posteriors, reading, general)
+
+
+@app.command(sort_key=4)
+def inspect(files: Files, /, *, reading: Reading = _READING, general: General = _GENERAL) -> None:
+    """Show how data files are understood, or what a model file holds.
+
+    Examples:
+      pmmhmm inspect COLVAR --column phi
+      pmmhmm inspect model.pmmhmm --json
+    """
+    from pmmhmm.cli.inspecting import inspect_files
+
+    inspect_files(files, reading, general)
+
+
+@app.command(sort_key=5)
+def demo(*, output: Annotated[str | None, Parameter(alias="-o")] = None, general: General = _GENERAL) -> None:
+    """Fit a poorly clustered double well, compare with the exact answer, and write a report.
+
+    Examples:
+      pmmhmm demo
+      pmmhmm demo -o double-well.html
+
+    Parameters
+    ----------
+    output
+        The report to write; pmmhmm-demo.html by default. Only an earlier demo's is replaced.
+    """
+    from pmmhmm.cli.reporting import run_demo
+
+    run_demo(output, general)

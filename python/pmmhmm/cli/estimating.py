@@ -1,0 +1,102 @@
+"""The commands `fit` and `timescales`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pmmhmm
+from pmmhmm.cli.console import Console, client_of, opened
+from pmmhmm.cli.inspecting import saved_model
+from pmmhmm.cli.options import Fitting, General, Reading, Signal, numbers
+from pmmhmm.data.loading import expand_paths, load
+from pmmhmm.data.trajectories import Trajectories
+from pmmhmm.estimation.cluster.files import Files
+from pmmhmm.models.summary import of_hmm
+from pmmhmm.report import exports, records
+from pmmhmm.report.choices import Choices
+from pmmhmm.report.destinations import Destinations, OutputError, explained
+from pmmhmm.report.treatment import clustered
+
+
+@dataclass(frozen=True)
+class Job:
+    """What both commands are given."""
+
+    files: list[str]
+    n_states: int
+    reading: Reading
+    signal: Signal
+    fitting: Fitting
+    general: General
+    scheduler: str | None
+
+    def arguments(self, console: Console, lag: str | None) -> dict[str, Any]:
+        """The data and the options for an estimator. Workers read the files, unless they need treating here."""
+        choices = Choices(self.n_states, lag, seed=self.general.seed, **self.signal.keywords())
+        data: Any = Files(self.files, **vars(self.reading))
+        if self.scheduler is None or choices.wants_clusters or choices.period is not None:
+            data = Trajectories(load(self.files, **vars(self.reading)), periods=choices.period)
+        if choices.wants_clusters:
+            data, how = clustered(data, choices)
+            console.say("note", how)
+        options = {"outputs": choices.outputs, "bins": choices.bins, "seed": choices.seed}
+        return {
+            "data": data,
+            "n_states": self.n_states,
+            **options,
+            **vars(self.fitting),
+            **self.general.running(),
+        }
+
+
+def fit_files(
+    job: Job,
+    lag: str,
+    *,
+    save: str | None,
+    init: str | None,
+    populations: str | None,
+    restarts: int,
+    checkpoint: str | None,
+) -> None:
+    known = None if populations is None else numbers(populations, "--populations", "one for each state")
+    destinations = Destinations([*expand_paths(job.files), *filter(None, [init])])
+    destinations.file(save)
+    destinations.file(checkpoint)
+    with opened(job.general) as console:
+        options = {"restarts": restarts, "checkpoint": checkpoint, "stationary_distribution": known}
+        options |= {"init": None if init is None else saved_model(init), **job.arguments(console, lag)}
+        with client_of(job.scheduler) as client:
+            model = pmmhmm.fit(lag=lag, client=client, **options)
+        if save is not None:
+            with explained(save):
+                model.save(save)
+        text = console.table(of_hmm(model)) + ("" if save is None else f"\nModel: {save}")
+        console.result(records.of_model(model) if job.general.json else {}, text)
+
+
+def scan_files(
+    job: Job, lags: list[str] | None, *, intervals: bool, plot: str | None, csv: str | None
+) -> None:
+    destinations = Destinations(expand_paths(job.files))
+    destinations.file(plot)
+    destinations.file(csv)
+    if plot is not None and Path(plot).suffix[1:].lower() not in exports.FIGURE_FORMATS:
+        raise OutputError(f"Cannot write {plot}: the name of a plot must end in .svg, .pdf or .png.")
+    chosen = lags and [lag.strip() for text in lags for lag in text.split(",") if lag.strip()]
+    with opened(job.general) as console:
+        options = job.arguments(console, None)
+        with client_of(job.scheduler) as client:
+            scan = pmmhmm.implied_timescales(lags=chosen, intervals=intervals, client=client, **options)
+        lines = [console.table(scan._summary())]
+        if csv is not None:
+            exports.write_csv(csv, exports.scan_table(scan))
+            lines.append(f"Table: {csv}")
+        if plot is not None:
+            from pmmhmm.report.figures import save_scan  # it loads Matplotlib
+
+            save_scan(scan, Path(plot))
+            lines.append(f"Plot: {plot}")
+        console.result(records.of_scan(scan), "\n".join(lines))

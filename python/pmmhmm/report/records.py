@@ -1,0 +1,81 @@
+"""Results as plain values, for JSON. Every time is in `time_unit`."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pmmhmm.errors import collect_warnings
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.outputs import Gaussian
+
+if TYPE_CHECKING:
+    from pmmhmm.data.trajectories import Trajectories
+    from pmmhmm.report.analysis import Analysis
+    from pmmhmm.validation.results import LagScan
+
+
+def strict(value: Any) -> Any:
+    """`value` with lists for arrays, and None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        whole = value.dtype.kind in "iub"
+        return value.tolist() if whole else strict(value.tolist())
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def of_model(model: Any) -> dict[str, Any]:
+    record = {"kind": type(model).__name__} | _attributes(
+        model, "n_states lag lag_time dt time_unit timescales stationary_distribution lifetimes reversible"
+    )
+    with collect_warnings() as doubts:
+        if isinstance(model, HMM):
+            record |= _attributes(model, "transition_matrix rate_matrix initial_distribution")
+            record |= _attributes(model, "signal_name signal_unit output_probabilities")
+            record |= {"outputs": "discrete", "means": model._means_of_signal()}
+            if isinstance(model.outputs, Gaussian):
+                record |= {"outputs": "gaussian", "stds": model.outputs.stds}
+    record |= _attributes(model, "labels")
+    if hasattr(model.discretisation, "edges"):
+        record["bin_edges"] = model.discretisation.edges
+    info = getattr(model, "fit_info", None)
+    record |= _attributes(info, "converged iterations log_likelihood n_frames restarts_agree")
+    return record | {"warnings": [*(info.warnings if info else ()), *map(str, doubts)]}
+
+
+def of_scan(scan: LagScan) -> dict[str, Any]:
+    return _attributes(
+        scan, "n_states time_unit lags lag_times hmm hmm_low hmm_high msm pmm reasons warnings"
+    )
+
+
+def of_data(data: Trajectories) -> dict[str, Any]:
+    described = _attributes(
+        data, "n_frames n_columns dt time_unit columns signal_unit periods names lengths notes"
+    )
+    return {"n_trajectories": len(data)} | described
+
+
+def of_analysis(analysis: Analysis) -> dict[str, Any]:
+    intervals = {name: {"low": each.low, "high": each.high} for name, each in analysis._estimates.items()}
+    return of_model(analysis.model) | {
+        "intervals": None if analysis.uncertainty is None else intervals,
+        "passed": analysis.passed,
+        "verdict": analysis.test and analysis.test.verdict,
+        "lag_scan": analysis.scan and of_scan(analysis.scan),
+        "decisions": [*analysis.decisions, *(analysis.suggestion.reasons if analysis.suggestion else ())],
+        "warnings": analysis.warnings,
+        "failures": dict(analysis.failures),
+        "data": of_data(analysis.data),
+        "seed": analysis.seed,
+        "command": analysis.command,
+    }
+
+
+def _attributes(source: Any, names: str) -> dict[str, Any]:
+    return {name: getattr(source, name) for name in names.split() if hasattr(source, name)}

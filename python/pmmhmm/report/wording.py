@@ -1,0 +1,159 @@
+"""The result in words, and numbers as a reader wants them."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pmmhmm.data.units import FRAMES, conversion_factor, format_time, readable_unit
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.summary import Summary
+from pmmhmm.report.exports import signal_names
+
+if TYPE_CHECKING:
+    from pmmhmm.report.analysis import Analysis
+    from pmmhmm.report.estimates import Estimate
+
+_MOST_MEANS = 3
+_MOST_RATES = 30
+_KEYWORD = r"""\w+=(?:"[^"]*"|True|False)?"""
+_KEYWORD_AND_FLAG = re.compile(rf"(?:{_KEYWORD} or )?{_KEYWORD} \((--[^)]*)\)")
+
+
+class Figure(NamedTuple):
+    """A number with its unit, and its interval, which may be empty."""
+
+    value: str
+    interval: str
+
+    def __str__(self) -> str:
+        return f"{self.value} [{self.interval}]" if self.interval else self.value
+
+
+class Verdict(NamedTuple):
+    kind: str  # "passed", "doubtful" or "failed"
+    heading: str
+    text: str
+
+
+def for_command_line(message: str) -> str:
+    """Where a message names an option both ways, as in "bins= (--bins)", keep only the flag."""
+    return _KEYWORD_AND_FLAG.sub(r"\1", message)
+
+
+def sentence(text: str) -> str:
+    return text if text.endswith((".", "?", "!")) else f"{text}."
+
+
+def number(value: float, digits: int = 3) -> str:
+    if not math.isfinite(value):
+        return "unknown" if math.isnan(value) else "∞"
+    if 10**digits - 0.5 <= abs(value) < 1e7:
+        return f"{value:,.0f}"
+    return f"{value:#.{digits}g}".replace("e-0", "e-").replace("e+0", "e+").rstrip(".") if value else "0"
+
+
+def _figure(estimate: Estimate, index: Any, factor: float = 1.0, unit: str = "", digits: int = 3) -> Figure:
+    value, low, high = (part[index] * factor for part in (estimate.value, estimate.low, estimate.high))
+    known = not (math.isnan(low) or math.isnan(high))
+    return Figure(number(value, digits) + unit, f"{number(low, digits)} to {number(high, digits)}" * known)
+
+
+def _unit_text(unit: str) -> str:
+    return "µs" if unit == "us" else unit
+
+
+def _time(estimate: Estimate, index: int, time_unit: str) -> Figure:
+    unit = readable_unit(estimate.value[index], time_unit)
+    return _figure(estimate, index, conversion_factor(time_unit, unit) or 1.0, f" {_unit_text(unit)}")
+
+
+def display_unit(model: HMM) -> str:
+    """The one unit of time for the rates and the figures."""
+    times = model.lifetimes[np.isfinite(model.lifetimes) & (model.lifetimes > 0)]
+    return readable_unit(float(times.max()) if len(times) else model.lag_time, model.time_unit)
+
+
+def state_columns(analysis: Analysis) -> dict[str, list[Figure]]:
+    model, found = analysis.model, analysis._estimates
+    states = range(model.n_states)
+    columns = {
+        "Population": [_figure(found["stationary_distribution"], state, 100, "%") for state in states],
+        "Lifetime": [_time(found["lifetimes"], state, model.time_unit) for state in states],
+    }
+    if "means" in found:
+        means, unit = found["means"], f" {model.signal_unit}" if model.signal_unit else ""
+        # Enough digits to tell the states apart, however far the signal is from zero.
+        offset = np.abs(means.value).max() / (np.ptp(means.value) or np.inf)
+        digits = 3 + min(int(np.log10(max(offset, 1)) + 0.5), 9)
+        for index, name in enumerate(signal_names(analysis)[:_MOST_MEANS]):
+            cells = [(state, index)[: means.value.ndim] for state in states]
+            columns[f"Mean {name}"] = [_figure(means, cell, 1, unit, digits) for cell in cells]
+    return columns
+
+
+def timescales(analysis: Analysis) -> list[Figure]:
+    found = analysis._estimates["timescales"]
+    return [_time(found, index, analysis.model.time_unit) for index in range(len(found.value))]
+
+
+def rates(analysis: Analysis) -> list[tuple[int, int, Figure]]:
+    """(from, to, rate) in order of the states. Of more than 30, those that carry most jumps."""
+    model, found, unit = analysis.model, analysis._estimates["rate_matrix"], display_unit(analysis.model)
+    jumps = model.stationary_distribution[:, None] * found.value
+    pairs = [(i, j) for i, j in np.ndindex(jumps.shape) if i != j]
+    factor = conversion_factor(unit, model.time_unit) or 1.0
+    per = f" /{_unit_text(unit).removesuffix('s') if len(unit) > 3 else _unit_text(unit)}"
+    kept = sorted(sorted(pairs, key=lambda pair: -jumps[pair])[:_MOST_RATES])
+    return [(i, j, _figure(found, (i, j), factor, per)) for i, j in kept]
+
+
+def lag_text(model: HMM) -> str:
+    frames = format_time(model.lag, FRAMES)
+    return (
+        frames if model.time_unit == FRAMES else f"{format_time(model.lag_time, model.time_unit)} ({frames})"
+    )
+
+
+def headline(analysis: Analysis) -> str:
+    model = analysis.model
+    if model.n_states == 1:
+        return "The model has a single state: it describes no slow process, and so it has no rates."
+    top = int(model.stationary_distribution.argmax())
+    slowest = timescales(analysis)[0]
+    interval = f" (95% interval: {slowest.interval})" if slowest.interval else ""
+    return (
+        f"The model has {model.n_states} states. The most populated, state {top}, holds "
+        f"{model.stationary_distribution[top]:.0%} of the time and lasts "
+        f"{_time(analysis._estimates['lifetimes'], top, model.time_unit).value} on average. The slowest "
+        f"relaxation takes {slowest.value}{interval}."
+    )
+
+
+def verdict(analysis: Analysis) -> Verdict:
+    test, info, suggestion = analysis.test, analysis.model.fit_info, analysis.suggestion
+    if test is None:
+        reason = dict(analysis.failures).get("Validation", "")
+        return Verdict("failed", "Not validated", f"The test could not be run. {reason}")
+    if not test.passed:
+        return Verdict("failed", "Validation failed: do not rely on these numbers", test.verdict)
+    if info is not None and not info.converged:
+        return Verdict("doubtful", "Validation passed, but the fit did not converge", test.verdict)
+    if suggestion is not None and not suggestion.reliable:
+        return Verdict("doubtful", "Validation passed, but the states or the lag are in doubt", test.verdict)
+    return Verdict("passed", "Validation passed", test.verdict)
+
+
+def summary_of(analysis: Analysis) -> Summary:
+    model, outcome = analysis.model, verdict(analysis)
+    columns = {"state": [str(state) for state in range(model.n_states)]}
+    columns |= {name[0].lower() + name[1:]: [*map(str, row)] for name, row in state_columns(analysis).items()}
+    notes = [f"Timescales: {', '.join(map(str, timescales(analysis))) or 'none'}"]
+    notes.append(f"{outcome.heading}. {outcome.text}")
+    notes += [f"Warning: {message}" for message in analysis.warnings]
+    notes += [f"Warning: {step} could not be done. {reason}" for step, reason in analysis.failures]
+    title = f"{model.n_states} state{'s' * (model.n_states > 1)} at a lag of {lag_text(model)}"
+    return Summary(title + ", with 95% intervals" * (analysis.uncertainty is not None), columns, notes)
