@@ -17,8 +17,10 @@ from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
 from pmmhmm.models.outputs import Discrete, Gaussian
+from pmmhmm.models.pmm import PMM
 
 _FIT_ARRAYS = ("log_likelihood", "history", "transition_counts", "restarts")  # JSON has no infinity
+_PMM_ARRAYS = ("eigenvalues", "projected_left_eigenvectors", "labels")
 _FIT_ENTRIES = (
     "converged",
     "iterations",
@@ -133,6 +135,14 @@ def _unpack_msm(header: Header, arrays: Arrays, common: dict[str, Any]) -> MSM:
     )
 
 
+def _pack_pmm(model: PMM) -> tuple[Header, Arrays]:
+    return {}, {name: getattr(model, name) for name in _PMM_ARRAYS}
+
+
+def _unpack_pmm(header: Header, arrays: Arrays, common: dict[str, Any]) -> PMM:
+    return PMM(**{name: arrays[name] for name in _PMM_ARRAYS}, **common)
+
+
 def _pack_matrix(name: str, matrix: Matrix | None) -> Arrays:
     if not sparse.issparse(matrix) or matrix is None:
         return _present(**{name: matrix})
@@ -170,4 +180,8 @@ class _Kind(NamedTuple):
     unpack: Callable[[Header, Arrays, dict[str, Any]], Any]
 
 
-_KINDS = {"hmm": _Kind(HMM, _pack_hmm, _unpack_hmm), "msm": _Kind(MSM, _pack_msm, _unpack_msm)}
+_KINDS = {
+    "hmm": _Kind(HMM, _pack_hmm, _unpack_hmm),
+    "msm": _Kind(MSM, _pack_msm, _unpack_msm),
+    "pmm": _Kind(PMM, _pack_pmm, _unpack_pmm),
+}

@@ -99,7 +99,7 @@ class ChapmanKolmogorov(Frozen):
     timescales : Comparison of shape (k, p)
         Those of the Markov state model on the labels, slowest first; NaN where a process has died out.
     sets : Comparison of shape (k, m, m)
-        The probability to be in the metastable set of the last index, a time after being in that of the middle.
+        Entry [t, i, j] is the probability to be in the metastable set j at a time after being in i.
     norm : ndarray, shape (k,)
         The size of the difference between the predicted and the observed correlation matrix.
     norm_noise : ndarray, shape (k,)

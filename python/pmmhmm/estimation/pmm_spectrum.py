@@ -1,0 +1,119 @@
+"""Eigenvalues and projected eigenvectors from correlation matrices, by C(kτ) = Σᵢ λᵢᵏ qᵢqᵢᵀ."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from pmmhmm._types import Floats
+from pmmhmm.analysis.matrices import Matrix, as_matrix, diagonal_matrix, row_sums, scale
+from pmmhmm.analysis.spectrum import reversible_spectrum
+
+_ROUNDING = 1e-12
+
+
+def symmetric_form(correlation: Matrix, stationary: Floats) -> Matrix:
+    """Π^−½ C Π^−½ of the symmetrised counts or probabilities, with the diagonal set so that C sums to π.
+
+    The ends of the trajectories give each lag slightly different populations. Left in, those differences would
+    pass for decay, which they swamp when the trajectories are shorter than the timescales.
+    """
+    correlation = as_matrix(correlation)
+    flux = (correlation + correlation.T) / (2 * correlation.sum())
+    excess = stationary - row_sums(flux)
+    flux = flux + (np.diag(excess) if isinstance(flux, np.ndarray) else diagonal_matrix(excess))
+    return scale(flux, stationary**-0.5, stationary**-0.5)
+
+
+def leading_directions(
+    symmetric: Matrix, stationary: Floats, count: int, by_modulus: bool = False
+) -> tuple[Floats, Floats]:
+    """The `count` leading eigenvalues after the stationary one, and orthonormal vectors (n, count)."""
+    values, right = reversible_spectrum(symmetric, stationary, count + 1, by_modulus)
+    return values[1:], right[:, 1:] * np.sqrt(stationary)[:, None]
+
+
+def spectrum_from_correlations(
+    correlations: Sequence[Matrix], rank: int, stationary: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """Solve for the spectrum of a projected Markov model. On exact matrices of that rank it is exact.
+
+    Parameters
+    ----------
+    correlations : sequence of dense or sparse matrices, shape (n, n)
+        Joint probabilities or counts of the labels at τ, 2τ and any further multiples.
+    rank : int
+        The number of processes, with the stationary one.
+    stationary : ndarray, shape (n,), optional
+        Positive. By default it comes from the first matrix.
+
+    Returns
+    -------
+    eigenvalues : ndarray, shape (rank,)
+        For one τ, by falling modulus. NaN, at the end, for each process that the matrices do not hold.
+    projected : ndarray, shape (rank, n)
+        The rows qᵢ, the first being π.
+
+    Examples
+    --------
+    >>> pi, q = np.array([0.5, 0.5]), np.array([0.3, -0.3])
+    >>> exact = [np.outer(pi, pi) + (-0.4) ** k * np.outer(q, q) for k in (1, 2)]
+    >>> [part.round(9).tolist() for part in spectrum_from_correlations(exact, 2)]
+    [[1.0, -0.4], [[0.5, 0.5], [0.3, -0.3]]]
+    """
+    if stationary is None:
+        stationary = row_sums(correlations[0]) + row_sums(correlations[0].T)
+        stationary = stationary / stationary.sum()
+    matrices = [symmetric_form(matrix, stationary) for matrix in correlations]
+    eigenvalues, projected = np.full(rank, np.nan), np.full((rank, len(stationary)), np.nan)
+    eigenvalues[0], projected[0] = 1.0, stationary
+    basis = _subspace(matrices, stationary, min(rank, len(stationary)) - 1)
+    if basis.size:
+        values, vectors = _solve_pencil(np.array([basis.T @ (matrix @ basis) for matrix in matrices]))
+        found = slice(1, len(values) + 1)
+        eigenvalues[found], projected[found] = values, _signed((basis @ vectors).T, stationary)
+    return eigenvalues, projected
+
+
+def _subspace(matrices: list[Matrix], stationary: Floats, count: int) -> Floats:
+    """Orthonormal columns that span the processes.
+
+    Directions picked at one lag would fit its noise, which then looks like decay; so all lags pick them.
+    Processes that change sign at each step would cancel in the plain sum, and get an alternating one.
+    """
+    values = leading_directions(matrices[0], stationary, count, by_modulus=True)[0]
+    parts = []
+    for sign in (1, -1):
+        mean = sum(sign**k * matrix for k, matrix in enumerate(matrices, 1)) / len(matrices)
+        parts.append(leading_directions(mean, stationary, int((sign * values > _ROUNDING).sum()))[1])
+    return np.linalg.qr(np.hstack(parts))[0]
+
+
+def _solve_pencil(matrices: Floats) -> tuple[Floats, Floats]:
+    """The valid solutions of Σ C((k + 1)τ) v = λ Σ C(kτ) v, and the column u with C(kτ) = Σ λᵏ uuᵀ for each."""
+    earlier, later = matrices[:-1].sum(axis=0), matrices[1:].sum(axis=0)
+    values, duals = linalg.eig(later, earlier)
+    real = np.isfinite(values) & (np.abs(values.imag) < 1e-9) & (np.abs(values) < 1)
+    # A repeated eigenvalue can come back as a barely complex pair, whose two parts span its space.
+    values, duals = values[real].real, np.where(values.imag < 0, duals.imag, duals.real)[:, real]
+    sums = (values[:, None] ** np.arange(1, len(matrices))).sum(axis=1)
+    found = []
+    for index in np.argsort(-np.abs(values), kind="stable"):
+        image = earlier @ duals[:, index]
+        weight = sums[index] * (duals[:, index] @ image)
+        if weight > 0:  # no process has a negative amplitude in its own autocorrelation
+            found.append((values[index], image / np.sqrt(weight)))
+            # Taking it out keeps the vectors of a repeated eigenvalue from overlapping.
+            earlier = earlier - np.outer(image, image) * sums[index] / weight
+    vectors = np.array([vector for _, vector in found]).reshape(len(found), len(earlier))
+    return np.array([value for value, _ in found]), vectors.T
+
+
+def _signed(vectors: Floats, stationary: Floats) -> Floats:
+    """Rows of Q from rows of Q Π^−½, with the largest entry of each right eigenvector positive."""
+    right = vectors / np.sqrt(stationary)
+    sizes = np.abs(right)
+    largest = (sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
+    return right * stationary * np.sign(right[np.arange(len(right)), largest])[:, None]

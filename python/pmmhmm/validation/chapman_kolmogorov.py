@@ -1,0 +1,198 @@
+"""The Chapman-Kolmogorov test: does a model predict the data at multiples of its lag?"""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmmhmm.data.arrays import whole_number
+from pmmhmm.data.trajectories import Trajectories
+from pmmhmm.data.units import Time
+from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
+from pmmhmm.estimation.pmm_support import longest_useful_lag
+from pmmhmm.estimation.problem import Problem, prepare
+from pmmhmm.inference.blocks import time_blocks
+from pmmhmm.models import observations
+from pmmhmm.models.chain import FULL_SPECTRUM_STATES
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.msm import MSM
+from pmmhmm.models.outputs import Gaussian
+from pmmhmm.validation.forecast import Forecast
+from pmmhmm.validation.lag_scan import frames_of
+from pmmhmm.validation.residuals import Residuals
+from pmmhmm.validation.results import ChapmanKolmogorov
+from pmmhmm.validation.verdict import Measured, judge
+
+TOLERANCE = 0.1
+
+_MOST_BLOCKS, _FAIR_BLOCKS, _FEWEST_BLOCKS = 32, 12, 4
+_LAGS_IN_A_BLOCK = 4
+_N_TIMES = 10
+_TIMESCALES_COVERED = 2.0
+_MOST_SETS_OF_AN_MSM = 10
+
+
+def chapman_kolmogorov(
+    model: HMM | MSM,
+    data: Any,
+    lags: Iterable[Time] | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    n_sets: int | None = None,
+    threads: int | None = None,
+) -> ChapmanKolmogorov:
+    """Compare what a model predicts at multiples of its lag with what the data shows there.
+
+    Three things are compared: the timescales of the Markov state model on the labels, the probabilities to go
+    between the metastable sets, and the whole correlation matrix. The test fails if a prediction lies outside
+    the data's 95% band by more than `tolerance`.
+
+    Parameters
+    ----------
+    model : HMM or MSM
+    data : Trajectories, array or list of arrays
+        What the model was fitted to, or other data of the same kind. It need not be in equilibrium.
+    lags : sequence of int or str, optional
+        Multiples of the model's lag. By default up to ten, out to twice the slowest timescale.
+    tolerance : float
+        The relative difference that does not matter, however sure it is. With 0, enough data fails any model
+        that is not exact.
+    n_sets : int, optional
+        For an MSM, the number of metastable sets. By default it is where the widest gap in the timescales is.
+    threads : int, optional
+
+    Examples
+    --------
+    >>> import pmmhmm
+    >>> data = pmmhmm.systems.workload("short_trace").trajectories
+    >>> chapman_kolmogorov(pmmhmm.fit(data, 2, lag=1), data).passed
+    True
+    >>> chapman_kolmogorov(pmmhmm.fit_msm(data, lag=1), data).passed
+    False
+    """
+    if not isinstance(model, HMM | MSM):
+        raise InputError(f"The test takes an HMM or an MSM and then the data, not a {type(model).__name__}.")
+    if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < 1:
+        raise InputError(f"tolerance must be a fraction from 0 to below 1, such as 0.1; got {tolerance!r}.")
+    gaussian = isinstance(model, HMM) and isinstance(model.outputs, Gaussian)
+    with collect_warnings() as doubts:
+        seen = model._observations(data) if isinstance(model, HMM) else observations.labels_for(model, data)
+        with prepare(seen, "gaussian" if gaussian else "discrete", threads=threads) as problem:
+            test = chapman_kolmogorov_prepared(
+                problem, model, lags, tolerance, n_sets, _widening(model, problem, seen, threads)
+            )
+    for doubt in doubts:
+        warn(str(doubt), type(doubt))
+    return replace(test, warnings=tuple(map(str, doubts)))
+
+
+def chapman_kolmogorov_prepared(
+    problem: Problem,
+    model: HMM | MSM,
+    lags: Iterable[Time] | None = None,
+    tolerance: float = TOLERANCE,
+    n_sets: int | None = None,
+    widening: float = 1.0,
+) -> ChapmanKolmogorov:
+    """`chapman_kolmogorov` on data that is prepared already. The bands are `widening` times as wide."""
+    n_sets = _number_of_sets(model, n_sets)
+    forecast = Forecast.of(model, problem, n_sets)
+    wanted = _default_lags(problem, model) if lags is None else _checked_lags(model, lags)
+    measured = {}
+    for lag in wanted:
+        if (residuals := _residuals(problem, model, forecast, lag)) is not None:
+            measured[lag] = Measured(
+                residuals.eigenvalues(n_sets - 1), residuals.sets(), residuals.norm(), residuals.n_blocks
+            )
+        elif lags is not None or lag == model.lag:
+            raise InputError(
+                f"The data has too few pairs of frames {lag:,} apart to test the model there. "
+                "Pass longer trajectories, or use shorter lags."
+            )
+    if max(measured) == model.lag:
+        warn(
+            "The model was tested only at its own lag, which says little. Use longer lags or trajectories, "
+            "or a model with a shorter lag.",
+            DataWarning,
+        )
+    return judge(measured, model, tolerance, widening)
+
+
+def _residuals(problem: Problem, model: HMM | MSM, forecast: Forecast, lag: int) -> Residuals | None:
+    """None if there are not even two blocks to compare."""
+    if lag >= problem.lengths.max():
+        return None
+    n_blocks = int(np.clip(problem.n_frames // (_LAGS_IN_A_BLOCK * lag), _FEWEST_BLOCKS, _MOST_BLOCKS))
+    blocks = problem.engine.block_counts(lag, time_blocks(problem.lengths, n_blocks))
+    blocks = [counts for counts in map(forecast.grouped, blocks) if counts.nnz]
+    if len(blocks) < 2:
+        return None
+    pairs = np.maximum(problem.lengths - lag, 0.0)
+    # A jump shows in as many pairs as span it, unless its trajectory has fewer or the chain forgets it sooner.
+    overlap = min(lag, pairs @ pairs / pairs.sum(), max(_slowest(model), 1.0))
+    return Residuals(forecast, blocks, lag // model.lag, overlap)
+
+
+def _slowest(model: HMM | MSM) -> float:
+    """The slowest timescale, in frames."""
+    return float(model.timescales.max(initial=0.0)) / model.dt
+
+
+def _default_lags(problem: Problem, model: HMM | MSM) -> list[int]:
+    """They lie closer at short times, where the fast processes are."""
+    reach = max(_TIMESCALES_COVERED * _slowest(model) / model.lag, _N_TIMES)
+    room = min(longest_useful_lag(problem.lengths), problem.n_frames // (_LAGS_IN_A_BLOCK * _FAIR_BLOCKS))
+    last = int(max(min(reach, room // model.lag), 2))
+    count = min(_N_TIMES, last)
+    steps = np.maximum(np.geomspace(1, last, count).round(), np.arange(1, count + 1))
+    return [model.lag * int(step) for step in steps]
+
+
+def _checked_lags(model: HMM | MSM, lags: Iterable[Time]) -> list[int]:
+    frames = sorted({model.lag, *frames_of(lags, model.dt, model.time_unit)})
+    for lag in frames:
+        if lag % model.lag:
+            raise InputError(
+                f"The model predicts only multiples of its lag of {model.lag:,} frames, and {lag:,} is none."
+            )
+    return frames
+
+
+def _number_of_sets(model: HMM | MSM, n_sets: int | None) -> int:
+    if isinstance(model, HMM):
+        if n_sets not in (None, model.n_states):
+            raise InputError("The metastable sets of an HMM are its hidden states. Leave out n_sets.")
+        return model.n_states
+    if model.n_states > FULL_SPECTRUM_STATES:
+        raise LimitError(
+            f"The test takes an MSM of at most {FULL_SPECTRUM_STATES:,} states, not {model.n_states:,}. "
+            "Test an HMM on the same labels, or cluster more coarsely."
+        )
+    if n_sets is not None:
+        return whole_number(n_sets, "n_sets", 2, model.n_states)
+    rates = model.relaxation_rates[:_MOST_SETS_OF_AN_MSM].clip(1e-300, 1 / model.lag_time)
+    return 2 + int(np.argmax(rates[1:] / rates[:-1])) if len(rates) > 1 else min(2, model.n_states)
+
+
+def _widening(model: HMM | MSM, problem: Problem, data: Trajectories, threads: int | None) -> float:
+    """A model fitted to other data brings that data's noise along. One fitted to this data shares its noise."""
+    if isinstance(model, MSM):
+        if model.counts is None or model.lag >= problem.lengths.max():
+            return 1.0
+        counts = problem.engine.transition_counts(model.lag)
+        size, fitted_size = counts.sum(), model.counts.sum()
+        same = size == fitted_size and counts.diagonal().sum() == model.counts.diagonal().sum()
+    else:
+        if model.fit_info is None or not model.fit_info.n_frames:
+            return 1.0
+        size, fitted_size = problem.n_frames, model.fit_info.n_frames
+        with collect_warnings():  # the test reports new labels and spikes itself
+            same = size == fitted_size and math.isclose(
+                model.log_likelihood(data, threads=threads), model.fit_info.log_likelihood, rel_tol=1e-8
+            )
+    return 1.0 if same else math.sqrt(1 + size / fitted_size)

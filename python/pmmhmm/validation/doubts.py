@@ -1,0 +1,47 @@
+"""The warnings of many fits, told once for each kind."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from pmmhmm.errors import PmmhmmWarning
+
+_WORDS_THAT_TELL = 4  # messages of one kind start alike, apart from their numbers
+
+
+@dataclass(frozen=True)
+class Doubt:
+    message: str
+    category: type[PmmhmmWarning]
+    everywhere: bool
+
+
+@dataclass(eq=False)
+class Doubts:
+    _recorded: dict[tuple[int, str], list[PmmhmmWarning]] = field(default_factory=dict)
+
+    def record(self, lag: int, source: str, doubts: Iterable[PmmhmmWarning]) -> None:
+        """Note the warnings of one estimate at a lag, in place of those of the estimate that it replaces."""
+        self._recorded[lag, source] = list(doubts)
+
+    def summaries(self, lags: Sequence[int]) -> list[Doubt]:
+        """For each kind of warning at these lags, where it arose and its words at the shortest of them."""
+        kinds: dict[tuple[str, ...], dict[int, PmmhmmWarning]] = {}
+        for lag, source in sorted(key for key in self._recorded if key[0] in lags):
+            for doubt in self._recorded[lag, source]:
+                words = re.findall(r"[A-Za-z]+", str(doubt))[:_WORDS_THAT_TELL]
+                kinds.setdefault(tuple(words), {}).setdefault(lag, doubt)
+        return [_summary(found, len(found) == len(set(lags))) for found in kinds.values()]
+
+
+def _summary(found: dict[int, PmmhmmWarning], everywhere: bool) -> Doubt:
+    lag, first = next(iter(found.items()))
+    if len(found) == 1:
+        place = f"At lag {lag}"
+    else:
+        place = "At every lag" if everywhere else f"At the lags {', '.join(map(str, found))}"
+        if len(set(map(str, found.values()))) > 1:
+            place += f" (as at {lag})"
+    return Doubt(f"{place}: {first}", type(first), everywhere)

@@ -1,0 +1,107 @@
+"""The evidence for a choice of states and lag, in sentences."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmmhmm.data.units import format_time
+from pmmhmm.validation.octaves import CLEAR_GAP, RoughSpectrum
+from pmmhmm.validation.trials import Trial
+
+_LISTED = 6
+
+
+def reasons(
+    spectrum: RoughSpectrum, chosen: Trial, tried: list[Trial], next_gain: tuple[float, float]
+) -> list[str]:
+    """`next_gain` is the held-out gain of one state more than was chosen, with its error."""
+    if not len(spectrum.timescales):
+        sentences = ["No correlation between frames stands out from the noise."]
+    else:
+        sentences = [_of_spectrum(spectrum, chosen)]
+    if chosen.model.n_states > 1:
+        sentences.append(_of_plateau(chosen))
+    sentences += _of_likelihood(chosen, *next_gain)
+    sentences.append(f"Chapman-Kolmogorov test. {chosen.test.verdict}")
+    for trial in tried:
+        faults = ("predict held-out data no better than one fewer", "have no plateau", "fail the test")
+        found = [fault for fault, merit in zip(faults, trial.merits, strict=True) if not merit]
+        if trial is not chosen and found:
+            sentences.append(f"{trial.model.n_states} states were tried too, and {' and '.join(found)}.")
+    return sentences
+
+
+def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[str]:
+    """Why the choice cannot be relied on, and what to do."""
+    if not len(spectrum.timescales):
+        return [
+            "The data looks like noise: it shows no slow process, and so no metastable states. "
+            "Check the file and the column, or record faster or for longer."
+        ]
+    predicts, level, passed = chosen.merits
+    states, found = _states(chosen.model.n_states), []
+    if not level and chosen.model.n_states > 1:
+        found.append(
+            f"There is no plateau: with {states}, the timescales do not become level at the lag of {_lag(chosen)}, so "
+            "they are not to be trusted. Look at the lag scan; the signal may drift, or need finer labels or more data."
+        )
+    if not passed:
+        found.append(f"The model with {states} fails the Chapman-Kolmogorov test. {chosen.test.verdict}")
+    if not predicts:
+        found.append(
+            f"The model with {states} predicts held-out data no better than with one fewer. Add data."
+        )
+    if np.nan_to_num(spectrum.gaps).max() < CLEAR_GAP:
+        found.append(
+            "The spectrum has no clear gap, so the data does not fall into a definite number of metastable states. "
+            "Treat the states as a coarse description, or use a Markov state model."
+        )
+    return found
+
+
+def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
+    model, count = chosen.model, len(spectrum.timescales)
+    shown = max(_LISTED, model.n_states)
+    listed = ", ".join(format_time(time * model.dt, model.time_unit) for time in spectrum.timescales[:shown])
+    sentence = f"The data shows {count} clear process{'es' * (count > 1)}, at roughly {listed}{' and faster' * (count > shown)}."
+    if not 2 <= model.n_states <= count + 1 or not (gap := spectrum.gaps[model.n_states - 2]) > 1:
+        return sentence
+    after = (
+        "nothing slower than a frame is left"
+        if model.n_states > count
+        else f"comes a gap of a factor {gap:.3g}"
+    )
+    return f"{sentence} After process {model.n_states - 1} {after}, which makes {_states(model.n_states)}."
+
+
+def _of_plateau(chosen: Trial) -> str:
+    if chosen.candidate.plateau:
+        return f"The timescales are level from the lag of {_lag(chosen)} on."
+    if np.isinf(chosen.drift):
+        return f"No longer lag could confirm the timescales at the lag of {_lag(chosen)}."
+    return f"Beyond the lag of {_lag(chosen)}, the timescales still move by {np.expm1(chosen.drift):.0%} or more."
+
+
+def _of_likelihood(chosen: Trial, next_gain: float, next_error: float) -> list[str]:
+    candidate, sentences = chosen.candidate, []
+    if np.isfinite(candidate.held_out_gain):
+        sentences.append(
+            f"On held-out blocks of time, the log-likelihood changes by {candidate.held_out_gain:+,.1f} ± "
+            f"{candidate.held_out_error:,.1f} from {_states(candidate.n_states - 1)} to {candidate.n_states}."
+        )
+    if np.isfinite(next_gain):
+        remark = ", but likelihood also rewards states that only refine the outputs" * (
+            next_gain > 2 * next_error
+        )
+        sentences.append(
+            f"One state more changes the held-out log-likelihood by {next_gain:+,.1f} ± {next_error:,.1f}{remark}."
+        )
+    return sentences
+
+
+def _states(count: int) -> str:
+    return f"{count} state{'s' * (count > 1)}"
+
+
+def _lag(trial: Trial) -> str:
+    return format_time(trial.model.lag_time, trial.model.time_unit)

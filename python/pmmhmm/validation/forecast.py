@@ -1,0 +1,117 @@
+"""A model in the form in which it predicts counts of pairs of labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse, special
+
+from pmmhmm._types import Floats, Integers
+from pmmhmm.analysis.matrices import dense
+from pmmhmm.data.bins import Bins
+from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.estimation.problem import Problem, list_labels
+from pmmhmm.inference.parameters import GaussianOutputs
+from pmmhmm.models.hmm import HMM
+from pmmhmm.models.msm import MSM
+
+_RARE_FRAMES = 20  # rarer labels are pooled: two of them that meet by chance would look like a slow process
+_INTEGRATION_POINTS = 1 << 16
+_LEAST_DISTINCT = 1e-6  # of the outputs in some direction, for the labels to tell the states apart in it
+
+
+@dataclass(frozen=True, eq=False)
+class Forecast:
+    """A chain on m states that is seen through g groups of labels. Nearly all groups are one label."""
+
+    transitions: Floats  # (m, m)
+    populations: Floats  # (m,)
+    outputs: Floats  # (m, g)
+    sets: Floats  # (g, s): memberships in the metastable sets
+    grouping: sparse.csr_array  # (n, g), from the labels of the data; those that the model lacks are in none
+
+    @classmethod
+    def of(cls, model: HMM | MSM, problem: Problem, n_sets: int) -> Forecast:
+        populations = model.stationary_distribution
+        labels, outputs = _outputs(model, problem)
+        sets = model.memberships(n_sets) if isinstance(model, MSM) else _memberships(outputs, populations)
+        known = _known_labels(problem, labels)
+        order = np.argsort(labels)
+        columns = order[np.searchsorted(labels, problem.labels[known], sorter=order)]
+        frames = np.bincount(columns, problem.label_counts[known], len(labels))
+        keys = np.where(frames < _RARE_FRAMES, -1 - sets.argmax(axis=1), np.arange(len(labels)))
+        groups = np.unique(keys, return_inverse=True)[1]
+        pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))
+        weights = populations @ outputs + 1e-300
+        return cls(
+            dense(model.transition_matrix),
+            populations,
+            outputs @ pooling,
+            pooling.T @ (weights[:, None] * sets) / (weights @ pooling)[:, None],
+            _selection(known, groups[columns], (len(problem.labels), pooling.shape[1])),
+        )
+
+    def grouped(self, counts: sparse.csr_array) -> sparse.csr_array:
+        return sparse.csr_array(self.grouping.T @ counts @ self.grouping)
+
+    def occupancies(self, frames: Floats) -> Floats:
+        """How many frames were in each state (b, m), from how many had each label (b, g).
+
+        It is linear and unbiased, so predictions from it hold for data out of equilibrium too.
+        """
+        weights = self.outputs.sum(axis=0) + 1e-300
+        overlap = (self.outputs / weights) @ self.outputs.T
+        usual = frames.sum(axis=1, keepdims=True) * self.populations
+        excess = ((frames - usual @ self.outputs) / weights) @ self.outputs.T
+        return usual + excess @ np.linalg.pinv(overlap, rcond=_LEAST_DISTINCT, hermitian=True)
+
+
+def _outputs(model: HMM | MSM, problem: Problem) -> tuple[Integers, Floats]:
+    """The model's labels and the probability of each in each state. For Gaussians they are the rough cells."""
+    if isinstance(model, MSM):
+        return model.labels, np.eye(model.n_states)
+    outputs = model._parameters().outputs
+    if not isinstance(outputs, GaussianOutputs):
+        return outputs.labels, outputs.probabilities
+    probabilities = _cell_probabilities(outputs, problem) + 1e-300
+    return np.arange(probabilities.shape[1]), probabilities / probabilities.sum(axis=1, keepdims=True)
+
+
+def _cell_probabilities(outputs: GaussianOutputs, problem: Problem) -> Floats:
+    if problem.survey is None:
+        raise TypeError("Gaussian outputs need a signal")
+    cells, factors = problem.survey.cells, np.linalg.cholesky(outputs.covariances)
+    if isinstance(cells, Bins):
+        return np.diff(special.ndtr((cells.edges - outputs.means) / factors[:, 0]), axis=1)
+    normal = np.random.default_rng(0).standard_normal((_INTEGRATION_POINTS // 2, outputs.means.shape[1]))
+    normal = np.concatenate([normal, -normal])
+    drawn = (
+        cells._labels(mean + normal @ factor.T, Counter())
+        for mean, factor in zip(outputs.means, factors, strict=True)
+    )
+    return np.array([np.bincount(labels[labels >= 0], minlength=cells.n_labels) for labels in drawn], float)
+
+
+def _memberships(outputs: Floats, populations: Floats) -> Floats:
+    # A state with no weight in equilibrium can still be where the data starts.
+    joint = outputs.T * np.maximum(populations, 1e-6) + 1e-300
+    return joint / joint.sum(axis=1, keepdims=True)
+
+
+def _known_labels(problem: Problem, labels: Integers) -> Integers:
+    known = np.isin(problem.labels, labels)
+    if not known.any():
+        raise InputError("The model has none of the labels in the data. Pass the data that it describes.")
+    if not known.all():
+        warn(
+            f"The model lacks the labels {list_labels(problem.labels[~known])}, so their "
+            f"{problem.label_counts[~known].sum():,} frames count as missing. Fit to data that has them.",
+            DataWarning,
+        )
+    return np.flatnonzero(known)
+
+
+def _selection(rows: Integers, columns: Integers, shape: tuple[int, int]) -> sparse.csr_array:
+    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)

@@ -1,0 +1,91 @@
+"""A first look at the kinetics, from the counts at lags that double: no model is fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.errors import InputError, collect_warnings
+from pmmhmm.estimation.pmm_support import Processes, longest_useful_lag, supported_processes
+from pmmhmm.estimation.problem import Problem
+
+CLEAR_GAP = 2.5  # diffusion in a single well has a ratio of 2 between its slowest timescales
+
+_CLIFF = 0.5
+_FAINTEST = 0.1  # a process that shows less than this, beside the clearest, is too faint to make a state
+_RESOLVED = 3.0  # lags in a timescale, for the decay over one lag to be that process's own
+_READINGS = 3  # of which the median is taken: where two processes cross, one octave mixes them up
+_DEFAULT_LAGS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class RoughSpectrum:
+    """`gaps[i]` is the ratio of `timescales[i]` to the next; the last is NaN if the spectrum only fades out."""
+
+    timescales: Floats  # of the clear processes, in frames, slowest first
+    gaps: Floats
+    n_supported: int  # with the faint processes
+
+
+def rough_spectrum(problem: Problem, most: int) -> RoughSpectrum:
+    """Up to `most` processes.
+
+    How fast an autocorrelation falls from one lag to two does not depend on how well the labels show the
+    process. It is read at the longest lags that resolve the process, where faster ones disturb it least.
+    """
+    octaves = _octaves(problem, most)
+    if not octaves:
+        return RoughSpectrum(np.empty(0), np.empty(0), 0)
+    readings: list[list[float]] = [[] for _ in range(_count_clear(octaves[0]))]
+    for octave, processes in enumerate(octaves):
+        lag = 2**octave
+        # Too little decay to measure says only that the process outlasts the data.
+        decays = np.maximum(np.log(processes.first / processes.second), lag / problem.n_frames)
+        for values, decay in zip(readings, decays[: _count_clear(processes)], strict=False):
+            if decay <= 1 / _RESOLVED or not values:
+                values.append(lag / decay)
+    timescales = -np.sort([-np.median(values[-_READINGS:]) for values in readings])
+    gaps = np.append(timescales[:-1] / timescales[1:], _last_gap(octaves[0], timescales[-1]))
+    return RoughSpectrum(timescales, gaps, max(map(len, octaves)))
+
+
+def default_lags(problem: Problem) -> list[int]:
+    """Lags spread evenly on a logarithmic axis, from one frame to half the slowest timescale."""
+    slowest = rough_spectrum(problem, 1).timescales.max(initial=0.0)
+    longest = min(max(slowest / 2, _DEFAULT_LAGS), longest_scanned_lag(problem))
+    return np.unique(np.geomspace(1, longest, _DEFAULT_LAGS).round().astype(int)).tolist()
+
+
+def longest_scanned_lag(problem: Problem) -> int:
+    """One that still leaves room to check a model at twice the lag."""
+    return max(longest_useful_lag(problem.lengths) // 2, 1)
+
+
+def _count_clear(processes: Processes) -> int:
+    return int((processes.first >= _FAINTEST * processes.first[0]).sum())
+
+
+def _last_gap(processes: Processes, timescale: float) -> float:
+    """Where the eigenvalues at one frame drop off a cliff, what comes next has died out within that frame."""
+    count = _count_clear(processes)
+    drop = np.append(processes.first, processes.beyond)[count] / processes.first[count - 1]
+    return float(1 - timescale * np.log(max(drop, _FAINTEST))) if drop <= _CLIFF else np.nan
+
+
+def _octaves(problem: Problem, most: int) -> list[Processes]:
+    """The supported processes at the lags 1, 2, 4 and so on, until there are none."""
+    found: list[Processes] = []
+    longest = longest_scanned_lag(problem)
+    while 2 ** len(found) <= longest:
+        try:
+            with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
+                processes = supported_processes(problem, 2 ** len(found), most)
+        except InputError:  # no pairs at this lag
+            break
+        if not processes:
+            break
+        found.append(processes)
+        most = len(processes)
+    return found
