@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::Run;
+use super::series::strided_start;
 use crate::error::{Result, ensure};
 
 pub struct Codebook {
@@ -65,6 +66,24 @@ impl Codebook {
             Lookup::Hashed(codes) => {
                 run.for_each_label(|index, label| visit(index, *codes.get(&label).unwrap_or(&missing)));
             }
+        }
+    }
+
+    /// Writes `code + shift()` to every `stride`th entry of `codes`. A missing frame
+    /// may get any value that is not that of a label, so the caller clamps, on vectors.
+    pub(crate) fn copy_shifted_codes(&self, run: Run, codes: &mut [u32], stride: usize) {
+        if self.shift() > 0 || matches!(self.lookup, Lookup::Consecutive { lowest: 0 }) {
+            return run.copy_labels(codes, stride);
+        }
+        let first = strided_start(codes, run.len(), stride);
+        // SAFETY: `codes` reaches the last index, as was just checked.
+        self.for_each_code(run, |index, code| unsafe { first.add(index * stride).write(code) });
+    }
+
+    pub(crate) fn shift(&self) -> u32 {
+        match self.lookup {
+            Lookup::Consecutive { lowest } if lowest < 1 << 30 => lowest as u32,
+            _ => 0,
         }
     }
 

@@ -217,6 +217,23 @@ impl<'a> Run<'a> {
         }
     }
 
+    /// Copies one column to every `stride`th entry of `values`.
+    pub fn copy_values(&self, column: usize, values: &mut [f64], stride: usize) {
+        let first = strided_start(values, self.len, stride);
+        // SAFETY: `values` reaches the last index, as was just checked.
+        self.for_each_value(column, |index, value| unsafe { first.add(index * stride).write(value) });
+    }
+
+    /// Copies the labels to every `stride`th entry of `labels`. Those that a u32 cannot hold get 2³¹ or more.
+    pub fn copy_labels(&self, labels: &mut [u32], stride: usize) {
+        let first = strided_start(labels, self.len, stride);
+        self.for_each_label(|index, label| {
+            let short = if label >> 32 > 0 || label < i32::MIN.into() { u32::MAX } else { label as u32 };
+            // SAFETY: `labels` reaches the last index, as was just checked.
+            unsafe { first.add(index * stride).write(short) }
+        });
+    }
+
     #[inline(always)]
     fn for_each_bytes<const SIZE: usize>(&self, column: usize, mut visit: impl FnMut(usize, [u8; SIZE])) {
         if self.len == 0 {
@@ -226,10 +243,17 @@ impl<'a> Run<'a> {
         assert!(column < shape.columns && self.first.max(self.frame(self.len - 1)) < shape.frames);
         let start = bytes.as_ptr().wrapping_offset(origin + shape.offset(self.first, column));
         let stride = self.step.wrapping_mul(shape.frame_stride);
+        // SAFETY: the first and last frames lie in the array, whose extent is `bytes`, and the callers pick
+        // SIZE by the element type. A byte array has no alignment.
+        let read =
+            |index: usize| unsafe { start.offset(index as isize * stride).cast::<[u8; SIZE]>().read() };
         for index in 0..self.len {
-            // SAFETY: the first and last frames lie in the array, whose extent is `bytes`, and the
-            // callers pick SIZE by the element type. A byte array has no alignment.
-            visit(index, unsafe { start.offset(index as isize * stride).cast::<[u8; SIZE]>().read() });
+            visit(index, read(index));
         }
     }
+}
+
+pub(super) fn strided_start<T>(target: &mut [T], count: usize, stride: usize) -> *mut T {
+    assert!(count == 0 || (count - 1) * stride < target.len());
+    target.as_mut_ptr()
 }

@@ -4,24 +4,17 @@
 //! own last step, so the padding adds nothing. A group too long for the cache keeps p at the start of
 //! each block, and computes that block's α again on the way back.
 
-use std::cell::RefCell;
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use super::sampling::{Rng, draw, piece_rng};
-use super::vector::{Aligned, Backward, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Rescaling, SPAN};
+use super::vector::{Aligned, Backward, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Recycled, Rescaling};
 use super::{Goal, Pass, Piece, Statistics, logspace};
 use crate::data::Run;
 use crate::error::Result;
 use crate::outputs::Emitter;
 
-const RECOMPUTED_BLOCK: usize = 2 * SPAN;
 const STEPS_FETCHED_AHEAD: usize = 256;
-
-thread_local! {
-    /// Kept between tasks, because fresh pages would cost as much as the arithmetic on them.
-    static ALPHAS: RefCell<Aligned> = RefCell::default();
-}
 
 #[derive(Clone, Copy, Default)]
 struct Lane {
@@ -41,6 +34,7 @@ pub(super) struct Lockstep<'a> {
     pass: &'a Pass<'a>,
     goal: Goal,
     kernel: Kernel,
+    span: usize,
     emitter: Box<dyn Emitter + 'a>,
     statistics: Statistics,
     runs: Vec<Run<'a>>,
@@ -52,14 +46,15 @@ pub(super) struct Lockstep<'a> {
     pairs: Aligned,
     scratch: Aligned,
     checkpoints: Vec<f64>,
-    /// What was done to p after each span.
-    rescalings: Vec<[Rescaling; MOST_LANES]>,
+    /// What was done to p after each span, by lane.
+    rescalings: Vec<Rescaling>,
 }
 
 impl<'a> Lockstep<'a> {
     pub fn new(pass: &'a Pass<'a>, goal: Goal) -> Self {
-        let kernel = pass.chain.kernel;
+        let (kernel, span) = (pass.chain.kernel, pass.outputs.span());
         Self {
+            span,
             pass,
             goal,
             kernel,
@@ -72,7 +67,7 @@ impl<'a> Lockstep<'a> {
             predicted: Aligned::zeros(kernel.step_size()),
             future: Aligned::zeros(kernel.step_size()),
             pairs: Aligned::zeros(kernel.width * kernel.width),
-            scratch: Aligned::zeros((SPAN + 1) * kernel.step_size()),
+            scratch: Aligned::zeros((span + 1) * kernel.step_size()),
             checkpoints: vec![],
             rescalings: vec![],
         }
@@ -81,7 +76,7 @@ impl<'a> Lockstep<'a> {
     /// Adds up to one piece for each lane.
     pub fn run(&mut self, pieces: &[Piece<'a>]) -> Result<()> {
         self.start(pieces);
-        ALPHAS.with_borrow_mut(|alphas| self.sweep(alphas))?;
+        self.sweep(&mut Recycled::take().0)?;
         for (index, (lane, &piece)) in self.lanes.iter().zip(pieces).enumerate() {
             if !lane.trusted {
                 logspace::run_piece(self.pass, self.goal, piece, &mut self.statistics)?;
@@ -116,12 +111,9 @@ impl<'a> Lockstep<'a> {
 
     fn start(&mut self, pieces: &[Piece<'a>]) {
         let Kernel { states, width, .. } = self.kernel;
-        self.emitter.start_group();
         self.runs.clear();
         self.lanes.clear();
         self.rngs.clear();
-        self.checkpoints.clear();
-        self.rescalings.clear();
         self.predicted.fill(0.0);
         self.future.fill(0.0);
         let exponentiate =
@@ -151,20 +143,23 @@ impl<'a> Lockstep<'a> {
         // More states mean more arithmetic on each byte, which a slower cache can keep up with.
         let kept_whole = (4096 * width * width).clamp(1 << 16, 1 << 20);
         let keep = self.goal != Goal::Likelihood && steps * step_size <= kept_whole;
-        let block_steps = if keep { steps } else { RECOMPUTED_BLOCK };
+        let block_steps = if keep { steps } else { self.span };
         let alphas = alphas.at_least(block_steps * step_size);
+        self.emitter.start_group(steps);
+        self.checkpoints.clear();
+        self.rescalings.resize(steps.div_ceil(self.span) * self.kernel.lanes, Rescaling::default());
+        let mut log_scales = [0.0; MOST_LANES];
         for block in intervals(0..steps, block_steps) {
             self.pass.cancel.check()?;
             self.checkpoints.extend_from_slice(&self.predicted);
-            let log_scales = self.emitter.load(&self.runs, block.clone());
-            self.lanes.iter_mut().zip(log_scales).for_each(|(lane, scale)| lane.log_likelihood += scale);
-            for span in intervals(block.clone(), SPAN) {
+            self.emitter.load(&self.runs, block.clone(), &mut log_scales);
+            for span in intervals(block.clone(), self.span) {
                 let alphas = &mut alphas[scaled(&span, block.start, step_size)];
-                let rescalings = self.forward(&span, block.start, alphas);
-                self.account(&span, alphas, &rescalings);
-                self.rescalings.push(rescalings);
+                self.forward(&span, block.start, alphas, STEPS_FETCHED_AHEAD);
+                self.account(&span, alphas);
             }
         }
+        self.lanes.iter_mut().zip(log_scales).for_each(|(lane, scale)| lane.log_likelihood += scale);
         if self.goal == Goal::Likelihood {
             return Ok(());
         }
@@ -172,13 +167,13 @@ impl<'a> Lockstep<'a> {
             self.pass.cancel.check()?;
             if block.end < steps {
                 self.predicted.copy_from_slice(&self.checkpoints[index * step_size..][..step_size]);
-                self.emitter.load(&self.runs, block.clone());
-                for span in intervals(block.clone(), SPAN) {
-                    self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)]);
+                self.emitter.load(&self.runs, block.clone(), &mut log_scales);
+                for span in intervals(block.clone(), self.span) {
+                    self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)], 0);
                 }
             }
             if self.goal == Goal::Expectation {
-                intervals(block.clone(), SPAN)
+                intervals(block.clone(), self.span)
                     .rev()
                     .for_each(|span| self.backward(span, block.start, alphas));
             } else {
@@ -189,21 +184,22 @@ impl<'a> Lockstep<'a> {
         Ok(())
     }
 
-    fn forward(
-        &mut self,
-        span: &Range<usize>,
-        block_start: usize,
-        alphas: &mut [f64],
-    ) -> [Rescaling; MOST_LANES] {
-        let (offsets, emissions) = self.emitter.emissions();
-        let is_first_visit = span.start == self.rescalings.len() * SPAN;
-        let ahead = if is_first_visit { STEPS_FETCHED_AHEAD } else { 0 };
+    /// Where the rescalings after the span that starts at `step` are. A span is a power of two.
+    fn rescalings_after(&self, step: usize) -> Range<usize> {
+        let first = (step >> self.span.trailing_zeros()) * self.kernel.lanes;
+        first..first + self.kernel.lanes
+    }
+
+    fn forward(&mut self, span: &Range<usize>, block_start: usize, alphas: &mut [f64], ahead: usize) {
+        let ((offsets, emissions), rescalings) =
+            (self.emitter.emissions(), self.rescalings_after(span.start));
         let arguments = Forward {
             transitions: &self.pass.chain.forward.padded,
             offsets: &offsets[scaled(span, block_start, self.kernel.lanes)],
             emissions,
             predicted: &mut self.predicted,
             alphas,
+            rescalings: &mut self.rescalings[rescalings],
             // Lanes are mostly neighbouring phases, so the outer two share their cache lines with the rest.
             upcoming: [0, self.runs.len() - 1].map(|lane| self.runs[lane].lookahead(span.start + ahead)),
         };
@@ -212,12 +208,13 @@ impl<'a> Lockstep<'a> {
     }
 
     /// Books a span's rescaling, or the log-likelihood of a lane that ends in it.
-    fn account(&mut self, span: &Range<usize>, alphas: &[f64], rescalings: &[Rescaling]) {
+    fn account(&mut self, span: &Range<usize>, alphas: &[f64]) {
+        let rescalings = &self.rescalings[self.rescalings_after(span.start)];
         let Kernel { states, width, lanes, .. } = self.kernel;
         for (index, (lane, rescaling)) in self.lanes.iter_mut().zip(rescalings).enumerate() {
             if lane.tail >= span.end {
-                lane.trusted &= rescaling.trusted;
-                lane.exponent += i64::from(rescaling.exponent);
+                lane.trusted &= rescaling.is_trusted();
+                lane.exponent += rescaling.exponent();
             } else if lane.tail >= span.start {
                 let alpha = &alphas[((lane.tail - span.start) * lanes + index) * width..][..states];
                 lane.overlap = alpha.iter().zip(&self.exits[index * width..]).map(|(a, b)| a * b).sum();
@@ -260,9 +257,13 @@ impl<'a> Lockstep<'a> {
             }
             end = start;
         }
-        if let Some(before) = (span.start / SPAN).checked_sub(1) {
-            for (row, rescaling) in self.future.chunks_exact_mut(width).zip(self.rescalings[before]) {
-                row.iter_mut().for_each(|w| *w *= rescaling.factor());
+        if span.start > 0 {
+            let before = &self.rescalings[self.rescalings_after(span.start - 1)];
+            for (row, rescaling) in self.future.chunks_exact_mut(width).zip(before) {
+                row.as_chunks_mut::<2>()
+                    .0
+                    .iter_mut()
+                    .for_each(|pair| *pair = pair.map(|w| w * rescaling.factor));
             }
         }
     }

@@ -12,6 +12,8 @@ use crate::error::{Result, ensure};
 /// Small data is cut into about this many groups of lanes, so that threads finish together.
 const GROUPS: usize = 32;
 const MOST_TASKS: usize = 512;
+/// In steps. It bounds what a thread keeps of its group of pieces.
+const LONGEST_PIECE: usize = 1 << 14;
 
 #[derive(Debug, Clone, Default)]
 pub struct PlanOptions {
@@ -61,11 +63,11 @@ impl Plan {
         let blocks = options.block_edges.len() + 1;
         let mut plan = Self { lag, phase_step, segments: vec![], tasks: vec![], blocks, lengths };
         let frames = plan.lengths.iter().sum::<usize>() * lag.div_ceil(phase_step).min(lag) / lag;
-        // A cut costs a few dozen steps for each state, and a piece's labels should stay in cache.
-        let (shortest, longest) = (256 * kernel.states, 4096 * kernel.states.clamp(4, 16));
+        // A cut costs a few dozen steps for each state.
+        let shortest = (256 * kernel.states).min(LONGEST_PIECE);
         let balanced = frames / (kernel.lanes * GROUPS.max(blocks));
         plan.cut(
-            options.piece_steps.unwrap_or(balanced.clamp(shortest.min(longest), longest)),
+            options.piece_steps.unwrap_or(balanced.clamp(shortest, LONGEST_PIECE)),
             &options.block_edges,
         );
         let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16) + 16 * options.table_rows;

@@ -49,6 +49,10 @@ impl Outputs for Recorded<'_> {
         self.outputs.columns()
     }
 
+    fn span(&self) -> usize {
+        self.outputs.span()
+    }
+
     fn sums_len(&self) -> usize {
         0
     }
@@ -77,17 +81,17 @@ struct Recorder<'a> {
 }
 
 impl Emitter for Recorder<'_> {
-    fn start_group(&mut self) {
-        self.source.start_group();
+    fn start_group(&mut self, steps: usize) {
+        self.source.start_group(steps);
     }
 
-    fn load(&mut self, runs: &[Run], steps: Range<usize>) -> [f64; MOST_LANES] {
-        let log_scales = self.source.load(runs, steps.clone());
+    fn load(&mut self, runs: &[Run], steps: Range<usize>, log_scales: &mut [f64; MOST_LANES]) {
+        self.source.load(runs, steps.clone(), log_scales);
         let ((offsets, emissions), width) = (self.source.emissions(), self.recorded.kernel().width);
-        for (row, &offset) in self.rows.resize(steps.len()).chunks_exact_mut(width).zip(offsets) {
+        self.rows.resize(steps.len());
+        for (row, &offset) in self.rows.emissions_mut().chunks_exact_mut(width).zip(offsets) {
             row.copy_from_slice(&emissions[offset as usize..][..width]);
         }
-        log_scales
     }
 
     fn emissions(&self) -> (&[u32], &[f64]) {

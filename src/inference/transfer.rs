@@ -13,13 +13,14 @@ use super::Pass;
 use super::chain::Matrix;
 use super::lockstep::intervals;
 use super::logspace::{add, log_product, log_sum, normalise};
-use super::vector::{Aligned, Forward, Kernel, SPAN};
+use super::vector::{Aligned, Forward, Kernel, MOST_LANES, Rescaling};
 use crate::data::Run;
 use crate::error::Result;
 use crate::outputs::Emitter;
 
 /// Rows that agree this well, entry by entry, are one row to rounding.
 const SAME_ROW: f64 = 1e-13;
+const STEPS_BETWEEN_CHECKS: usize = 32;
 
 /// ln M, up to a constant.
 pub(super) enum Transfer {
@@ -73,7 +74,7 @@ impl<'a> Multiplier<'a> {
             pass,
             emitter: pass.outputs.emitter(),
             rows,
-            alphas: Aligned::zeros(SPAN * lanes * width),
+            alphas: Aligned::zeros(STEPS_BETWEEN_CHECKS * lanes * width),
             offsets: vec![],
         }
     }
@@ -123,14 +124,18 @@ impl<'a> Multiplier<'a> {
         self.rows[..states * width].copy_from_slice(&matrix.padded);
         let mut exponents = vec![0_i64; states];
         let mut whole = true;
-        for span in intervals(0..run.len(), SPAN) {
+        for span in intervals(0..run.len(), STEPS_BETWEEN_CHECKS) {
             self.pass.cancel.check()?;
-            self.emitter.start_group();
-            self.emitter.load(&[run.part(span.clone())], 0..span.len());
+            // The span is dealt over the lanes, so that no emission is computed twice.
+            let share = STEPS_BETWEEN_CHECKS / lanes;
+            let parts: Vec<Run> = intervals(span.clone(), share).map(|steps| run.part(steps)).collect();
+            self.emitter.start_group(share);
+            self.emitter.load(&parts, 0..share, &mut [0.0; MOST_LANES]);
             let (offsets, emissions) = self.emitter.emissions();
-            self.offsets.clear();
-            self.offsets
-                .extend(offsets.iter().step_by(lanes).flat_map(|&offset| std::iter::repeat_n(offset, lanes)));
+            self.offsets.resize(span.len() * lanes, 0);
+            let in_order = (0..lanes).flat_map(|lane| offsets[lane..].iter().step_by(lanes));
+            self.offsets.chunks_exact_mut(lanes).zip(in_order).for_each(|(all, &offset)| all.fill(offset));
+            let mut rescalings = [Rescaling::default(); MOST_LANES];
             for (predicted, exponents) in
                 self.rows.chunks_exact_mut(lanes * width).zip(exponents.chunks_mut(lanes))
             {
@@ -140,15 +145,16 @@ impl<'a> Multiplier<'a> {
                     emissions,
                     predicted,
                     alphas: &mut self.alphas[..self.offsets.len() * width],
+                    rescalings: &mut rescalings,
                     upcoming: [run.lookahead(span.end); 2],
                 };
                 // SAFETY: the offsets are an emitter's, which start whole rows.
-                let rescalings = unsafe { kernel.forward(arguments) };
+                unsafe { kernel.forward(arguments) };
                 for (exponent, rescaling) in exponents.iter_mut().zip(rescalings) {
-                    if !rescaling.trusted {
+                    if !rescaling.is_trusted() {
                         return Ok(None);
                     }
-                    *exponent += i64::from(rescaling.exponent);
+                    *exponent += rescaling.exponent();
                 }
             }
             let first = &self.rows[..states];

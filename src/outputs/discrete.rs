@@ -3,23 +3,26 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use fearless_simd::prelude::*;
+use fearless_simd::u32x16;
 use ndarray::ArrayView2;
 
 use super::{Emitter, Outputs, Rows};
 use crate::data::{Codebook, Run};
 use crate::error::{Result, ensure};
 use crate::inference::Kernel;
-use crate::inference::vector::{Aligned, MOST_LANES};
+use crate::inference::vector::{Aligned, MOST_LANES, with_simd};
 
 /// Lanes mostly see the same label at once, and would wait on each other's additions to its counts.
 /// So a table has a copy for each lane, as far as the copies stay within this many entries.
 const LARGEST_COPIED_TABLE: usize = 2048;
-const STEPS_ENCODED_AT_ONCE: usize = 256;
+const STEPS_ENCODED_AT_ONCE: usize = 128;
 
 pub struct Discrete<'a> {
     kernel: Kernel,
     codebook: &'a Codebook,
-    copies: usize,
+    /// Where the copy of each lane starts, repeated to fill a vector.
+    copy_starts: [u32; MOST_LANES],
     /// Copies of a table with a row for each label, and a last one of ones for missing frames.
     emissions: Aligned,
     logs: OnceLock<Vec<f64>>,
@@ -44,7 +47,8 @@ impl<'a> Discrete<'a> {
         ensure(valid, "output probabilities must lie in [0, 1]")?;
         emissions[size - width..][..states].fill(1.0);
         (1..copies).for_each(|copy| emissions.copy_within(..size, copy * size));
-        Ok(Self { kernel, codebook, copies, emissions, logs: OnceLock::new() })
+        let copy_starts = std::array::from_fn(|lane| (lane % copies * size) as u32);
+        Ok(Self { kernel, codebook, copy_starts, emissions, logs: OnceLock::new() })
     }
 
     fn table_size(&self) -> usize {
@@ -67,6 +71,10 @@ impl Outputs for Discrete<'_> {
 
     fn columns(&self) -> usize {
         1
+    }
+
+    fn span(&self) -> usize {
+        if self.codebook.labels() <= 1024 { 64 } else { 32 }
     }
 
     fn sums_len(&self) -> usize {
@@ -104,50 +112,64 @@ impl Outputs for Discrete<'_> {
     }
 
     fn emitter(&self) -> Box<dyn Emitter + '_> {
-        Box::new(LabelEmitter { outputs: self, offsets: vec![], current: 0..0, counts: Aligned::default() })
+        Box::new(LabelEmitter {
+            outputs: self,
+            offsets: vec![],
+            encoded: 0,
+            steps: 0,
+            current: 0..0,
+            counts: Aligned::default(),
+        })
     }
 }
 
 /// The loops read the shared table and add to the counts directly, so a frame is only an offset.
 struct LabelEmitter<'a> {
     outputs: &'a Discrete<'a>,
-    /// For all steps of the group so far.
+    /// For the `encoded` steps of the group so far.
     offsets: Vec<u32>,
+    encoded: usize,
+    steps: usize,
     current: Range<usize>,
     counts: Aligned,
 }
 
 impl LabelEmitter<'_> {
     fn encode(&mut self, runs: &[Run], steps: Range<usize>) {
-        let Discrete { kernel: Kernel { lanes, width, .. }, codebook, copies, .. } = *self.outputs;
-        let size = self.outputs.table_size();
-        self.offsets.resize(steps.end * lanes, (size - width) as u32);
-        for (lane, run) in runs.iter().enumerate() {
-            let (run, copy, width) =
-                (run.part(steps.clone()), ((lane & (copies - 1)) * size) as u32, width as u32);
-            let first = self.offsets[steps.start * lanes + lane..].as_mut_ptr();
-            codebook.for_each_code(run, |step, code| {
-                // SAFETY: the run has at most `steps.len()` frames, and `offsets` has that many more steps.
-                unsafe { first.add(step * lanes).write(code * width + copy) };
-            });
+        let Discrete { kernel, codebook, copy_starts, .. } = self.outputs;
+        let (start, end) = (steps.start * kernel.lanes, steps.end * kernel.lanes);
+        let offsets = &mut self.offsets[start..start + (end - start).next_multiple_of(MOST_LANES)];
+        if runs.len() < kernel.lanes || runs.iter().any(|run| run.len() < steps.end) {
+            offsets.fill(u32::MAX);
         }
+        for (lane, run) in runs.iter().enumerate() {
+            codebook.copy_shifted_codes(run.part(steps.clone()), &mut offsets[lane..], kernel.lanes);
+        }
+        let (shift, missing, width) = (codebook.shift(), codebook.labels() as u32, kernel.width as u32);
+        with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || {
+            let copy_starts = u32x16::load_array(simd, *copy_starts);
+            for codes in offsets.as_chunks_mut().0 {
+                *codes = ((u32x16::load_array(simd, *codes) - shift).min(missing) * width + copy_starts).to_array();
+            }
+        }));
+        self.encoded = steps.end;
     }
 }
 
 impl Emitter for LabelEmitter<'_> {
-    fn start_group(&mut self) {
-        self.offsets.clear();
+    fn start_group(&mut self, steps: usize) {
+        (self.steps, self.encoded) = (steps, 0);
+        // Whole vectors are converted, so the buffer has room for one more.
+        let size = steps * self.outputs.kernel.lanes + MOST_LANES;
+        self.offsets.resize(size.max(self.offsets.len()), 0);
     }
 
-    fn load(&mut self, runs: &[Run], steps: Range<usize>) -> [f64; MOST_LANES] {
+    fn load(&mut self, runs: &[Run], steps: Range<usize>, _: &mut [f64; MOST_LANES]) {
         let lanes = self.outputs.kernel.lanes;
         self.current = steps.start * lanes..steps.end * lanes;
-        while self.offsets.len() < self.current.end {
-            let done = self.offsets.len() / lanes;
-            let longest = runs.iter().map(Run::len).fold(steps.end, usize::max);
-            self.encode(runs, done..longest.min(done + STEPS_ENCODED_AT_ONCE));
+        while self.encoded < steps.end {
+            self.encode(runs, self.encoded..self.steps.min(self.encoded + STEPS_ENCODED_AT_ONCE));
         }
-        [0.0; MOST_LANES]
     }
 
     fn emissions(&self) -> (&[u32], &[f64]) {

@@ -20,6 +20,10 @@ pub trait Outputs: Sync {
     /// The columns of a frame.
     fn columns(&self) -> usize;
 
+    /// The steps between rescalings, a power of two: few enough that ordinary emissions do not multiply to
+    /// an underflow, and that a span's tables stay in the nearest cache.
+    fn span(&self) -> usize;
+
     /// The length of the sums that the M-step needs.
     fn sums_len(&self) -> usize;
 
@@ -39,14 +43,14 @@ mod sealed {
     use crate::inference::vector::MOST_LANES;
 
     pub trait Emitter {
-        /// Says that the next runs are new ones.
-        fn start_group(&mut self) {}
+        /// Says that the next runs are new ones, which take `steps` steps. They are first loaded in order.
+        fn start_group(&mut self, steps: usize);
 
         /// Makes `steps` of the runs current, one run a lane. Lanes are missing past their run's end.
         ///
-        /// Returns, for each lane, the logarithm of the factor that was divided out of its emissions
-        /// to keep them at most 1.
-        fn load(&mut self, runs: &[Run], steps: Range<usize>) -> [f64; MOST_LANES];
+        /// The first time, each lane's `log_scales` gains the logarithm of the factor that was divided out
+        /// of its emissions to keep them at most 1.
+        fn load(&mut self, runs: &[Run], steps: Range<usize>, log_scales: &mut [f64; MOST_LANES]);
 
         /// The offsets and the emissions of [`Rows`], for forward steps.
         fn emissions(&self) -> (&[u32], &[f64]);
@@ -88,12 +92,15 @@ impl FrameRows {
         }
     }
 
-    /// Returns the emissions, to be filled.
-    pub fn resize(&mut self, steps: usize) -> &mut [f64] {
+    pub fn resize(&mut self, steps: usize) {
         let Kernel { lanes, width, .. } = self.kernel;
         self.steps = steps;
         self.offsets.extend((self.offsets.len()..steps * lanes).map(|row| (row * width) as u32));
-        self.emissions.at_least(steps * lanes * width)
+        self.emissions.at_least(steps * lanes * width);
+    }
+
+    pub fn emissions_mut(&mut self) -> &mut [f64] {
+        &mut self.emissions
     }
 
     pub fn emissions(&self) -> (&[u32], &[f64]) {

@@ -6,23 +6,21 @@
 mod aligned;
 mod instruction_set;
 mod narrow;
-mod paired;
+mod small;
 mod wide;
 
 use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
 
-pub(crate) use aligned::Aligned;
+pub(crate) use aligned::{Aligned, Recycled};
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::with_simd;
 use narrow::Narrow;
-use paired::Paired;
+use small::{OneRow, Small, TwoRows};
 use wide::Wide;
 
 use crate::data::Lookahead;
 
-/// The steps between rescalings.
-pub(crate) const SPAN: usize = 32;
-pub(crate) const MOST_LANES: usize = 8;
+pub(crate) const MOST_LANES: usize = 16;
 
 /// The loops for one number of states on one instruction set.
 #[derive(Clone, Copy)]
@@ -43,6 +41,8 @@ pub(crate) struct Forward<'a> {
     /// p of each lane, advanced in place and then rescaled.
     pub predicted: &'a mut [f64],
     pub alphas: &'a mut [f64],
+    /// Gets an entry for each lane.
+    pub rescalings: &'a mut [Rescaling],
     /// Frames to fetch meanwhile, one of each at every step.
     pub upcoming: [Lookahead; 2],
 }
@@ -50,21 +50,32 @@ pub(crate) struct Forward<'a> {
 /// How a lane's p was rescaled after forward steps.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Rescaling {
-    /// p was divided by two to this power.
-    pub exponent: i32,
-    /// Whether every entry of p was so large that no underflow in these steps can matter.
-    ///
-    /// T is stochastic and e ≤ 1, so what underflows never grows back: the absolute error stays
-    /// below 10⁻³⁰⁰, and is negligible beside entries of at least [`LEAST_TRUSTED`].
-    pub trusted: bool,
+    /// The power of two that p was multiplied by.
+    pub factor: f64,
+    /// The smallest entry of p before that.
+    smallest: f64,
 }
 
 pub(crate) const LEAST_TRUSTED: f64 = 1e-270;
 
 impl Rescaling {
+    /// Whether every entry of p was so large that no underflow in these steps can matter.
+    ///
+    /// T is stochastic and e ≤ 1, so what underflows never grows back: the absolute error stays
+    /// below 10⁻³⁰⁰, and is negligible beside entries of at least [`LEAST_TRUSTED`].
+    pub fn is_trusted(self) -> bool {
+        self.smallest >= LEAST_TRUSTED
+    }
+
+    /// p was divided by two to this power.
+    pub fn exponent(self) -> i64 {
+        1023 - (self.factor.to_bits() >> 52) as i64
+    }
+
+    /// The power of two that brings `largest` into [1, 2). It is finite even for zero.
     #[inline(always)]
-    pub fn factor(self) -> f64 {
-        f64::from_bits(((1023 - self.exponent) as u64) << 52)
+    fn factor_for(largest: f64) -> f64 {
+        f64::from_bits((2046 << 52) - (largest.to_bits() & (2047 << 52)))
     }
 
     #[inline(always)]
@@ -74,7 +85,7 @@ impl Rescaling {
             smallest = if value < smallest { value } else { smallest };
             largest = if value > largest { value } else { largest };
         }
-        Self { exponent: (largest.to_bits() >> 52) as i32 - 1023, trusted: smallest >= LEAST_TRUSTED }
+        Self { factor: Self::factor_for(largest), smallest }
     }
 }
 
@@ -97,7 +108,7 @@ pub(crate) struct Backward<'a> {
 /// # Safety
 /// Both functions need arguments that pass the checks of the [`Kernel`] function of the same name.
 trait Loops<S: Simd> {
-    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) -> [Rescaling; MOST_LANES];
+    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward);
     unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward);
 }
 
@@ -114,9 +125,7 @@ macro_rules! run_loops {
         }
         match $kernel.instruction_set {
             #[cfg(target_arch = "x86_64")]
-            InstructionSet::Avx512(simd) if $kernel.states > 2 => match $kernel.states {
-                3 => on!(simd, Paired<f64x4<_>, 3>),
-                4 => on!(simd, Paired<f64x4<_>, 4>),
+            InstructionSet::Avx512(simd) if $kernel.states > 4 => match $kernel.states {
                 5 => on!(simd, Narrow<f64x8<_>, 5>),
                 6 => on!(simd, Narrow<f64x8<_>, 6>),
                 7 => on!(simd, Narrow<f64x8<_>, 7>),
@@ -124,10 +133,10 @@ macro_rules! run_loops {
                 _ => on!(simd, Wide<f64x8<_>, 8>),
             },
             other => with_simd!(other, simd => match $kernel.states {
-                1 => on!(simd, Narrow<f64x2<_>, 1>),
-                2 => on!(simd, Paired<f64x2<_>, 2>),
-                3 => on!(simd, Narrow<f64x4<_>, 3>),
-                4 => on!(simd, Narrow<f64x4<_>, 4>),
+                1 => on!(simd, Small<OneRow<f64x2<_>>, 1>),
+                2 => on!(simd, Small<TwoRows<f64x2<_>>, 2>),
+                3 => on!(simd, Small<OneRow<f64x4<_>>, 3>),
+                4 => on!(simd, Small<OneRow<f64x4<_>>, 4>),
                 _ => on!(simd, Wide<f64x4<_>, 4>),
             }),
         }
@@ -137,9 +146,10 @@ macro_rules! run_loops {
 impl Kernel {
     pub fn new(instruction_set: InstructionSet, states: usize) -> Self {
         let (vector, lanes) = match states {
-            0..=2 => (2, MOST_LANES),
-            3..=4 => (4, MOST_LANES),
-            _ if instruction_set.has_eight_doubles() => (8, MOST_LANES),
+            0..=1 => (2, small::VECTORS),
+            2 => (2, 2 * small::VECTORS),
+            3..=4 => (4, small::VECTORS),
+            _ if instruction_set.has_eight_doubles() => (8, narrow::LANES),
             _ => (4, 4),
         };
         Self { instruction_set, states, width: states.max(1).next_multiple_of(vector), lanes }
@@ -154,7 +164,7 @@ impl Kernel {
     ///
     /// # Safety
     /// Every offset must start a whole row of `emissions`.
-    pub(crate) unsafe fn forward(&self, arguments: Forward) -> [Rescaling; MOST_LANES] {
+    pub(crate) unsafe fn forward(&self, arguments: Forward) {
         let Forward { transitions, offsets, predicted, alphas, .. } = &arguments;
         self.check_lengths(transitions, offsets, predicted, alphas);
         run_loops!(self, forward, arguments)

@@ -1,4 +1,4 @@
-//! The loops for M states that fit one vector, with the transition matrix in registers.
+//! The loops for five to eight states in one 512-bit vector, with the transition matrix in registers.
 
 #![allow(clippy::needless_range_loop)] // Indices of constant range are what keeps the arrays in registers.
 
@@ -7,8 +7,10 @@ use std::marker::PhantomData;
 
 use fearless_simd::Simd;
 
-use super::{Backward, Doubles, Forward, Kernel, Loops, MOST_LANES as LANES, Rescaling};
+use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
 use crate::data::Lookahead;
+
+pub(super) const LANES: usize = 8;
 
 pub(super) struct Narrow<V, const M: usize>(PhantomData<V>);
 
@@ -23,8 +25,9 @@ pub(super) fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: 
 
 impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
     #[inline(always)]
-    unsafe fn forward(simd: S, _: &Kernel, arguments: Forward) -> [Rescaling; LANES] {
-        let Forward { transitions, offsets, emissions, predicted, alphas, mut upcoming } = arguments;
+    unsafe fn forward(simd: S, _: &Kernel, arguments: Forward) {
+        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
+            arguments;
         let matrix: [V; M] = rows(simd, transitions);
         let mut carried: [V; LANES] = rows(simd, predicted);
         let written = alphas.as_mut_ptr();
@@ -46,13 +49,10 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
                 }
             }
         }
-        let mut rescalings = [Rescaling::default(); LANES];
         for lane in 0..LANES {
             rescalings[lane] = Rescaling::of(&carried[lane].as_slice()[..M]);
-            (carried[lane] * rescalings[lane].factor())
-                .store_slice(&mut predicted[lane * V::LEN..][..V::LEN]);
+            (carried[lane] * rescalings[lane].factor).store_slice(&mut predicted[lane * V::LEN..][..V::LEN]);
         }
-        rescalings
     }
 
     #[inline(always)]

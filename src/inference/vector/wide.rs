@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use fearless_simd::Simd;
 
-use super::{Backward, Doubles, Forward, Kernel, Loops, MOST_LANES, Rescaling};
+use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
 use crate::data::Lookahead;
 
 pub(super) struct Wide<V, const LANES: usize>(PhantomData<V>);
@@ -76,8 +76,9 @@ macro_rules! for_each_product {
 
 impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
     #[inline(always)]
-    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) -> [Rescaling; MOST_LANES] {
-        let Forward { transitions, offsets, emissions, predicted, alphas, mut upcoming } = arguments;
+    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) {
+        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
+            arguments;
         let (states, width) = (kernel.states, kernel.width);
         assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
         let (carried, emissions) = (predicted.as_mut_ptr(), emissions.as_ptr());
@@ -115,12 +116,10 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
                 p.write(carried.add(lane * width + column));
             });
         }
-        let mut rescalings = [Rescaling::default(); MOST_LANES];
-        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(&mut rescalings) {
+        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(rescalings) {
             *rescaling = Rescaling::of(&row[..states]);
-            row.iter_mut().for_each(|value| *value *= rescaling.factor());
+            row.iter_mut().for_each(|value| *value *= rescaling.factor);
         }
-        rescalings
     }
 
     #[inline(always)]

@@ -1,169 +1,235 @@
 //! Gaussian emissions and sums for the vector loops. Here a vector holds eight frames.
 
+#![allow(clippy::needless_range_loop)] // With constant sizes, indexed loops unroll into registers.
+
+use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use fearless_simd::f64x8;
 use fearless_simd::prelude::*;
+use fearless_simd::{f64x8, mask64x8};
 
-use super::exp::exp;
-use super::{Gaussian, LARGEST_SQUARE};
+use super::Gaussian;
+use super::batch::{Batch, FRAMES, from_rows, to_rows};
+use super::exp::exp2;
 use crate::data::Run;
 use crate::inference::Kernel;
-use crate::inference::vector::{MOST_LANES, with_simd};
+use crate::inference::vector::{Aligned, MOST_LANES, Recycled, with_simd};
 use crate::outputs::{Emitter, FrameRows, Rows};
-
-const FRAMES: usize = 8;
-type Batch = [f64; FRAMES];
 
 pub(super) struct SignalEmitter<'a> {
     outputs: &'a Gaussian,
     rows: FrameRows,
-    /// By column, then step and lane. Missing frames hold a harmless number.
-    values: Vec<Batch>,
-    /// 1 for a frame that is seen, else 0.
-    seen: Vec<Batch>,
-    /// By state, then step and lane: log-densities on the way forward, and posteriors on the way back.
-    by_state: Vec<Batch>,
-    sums: Vec<f64>,
+    /// The batches of the whole group, how many of them are computed, and the current ones.
+    batches: usize,
+    computed: usize,
+    current: Range<usize>,
+    /// The group's frames, by column and then batch.
+    values: Recycled,
+    /// The group's densities, by batch and then state. They cost too much to compute again on the way back.
+    densities: Recycled,
+    /// Room for a batch for each state.
+    by_state: Aligned,
+    /// The sums, with a batch of partial sums for each.
+    sums: Aligned,
 }
 
-/// Runs a method in a copy compiled for the instruction set.
-macro_rules! vectorised {
-    ($self:ident.$method:ident()) => {
-        with_simd!($self.outputs.kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || $self.$method(simd)))
-    };
+/// The sizes that the loops run over.
+#[derive(Clone, Copy)]
+struct Sizes {
+    dimensions: usize,
+    states: usize,
+    width: usize,
+}
+
+/// Runs a function in a copy compiled for the instruction set and, in the common cases, for the sizes.
+macro_rules! specialised {
+    ($self:ident.$method:ident()) => {{
+        let (dimensions, Kernel { instruction_set, states, width, .. }) = ($self.outputs.dimensions, $self.outputs.kernel);
+        with_simd!(instruction_set, simd => simd.vectorize(#[inline(always)] || match (dimensions, states) {
+            (1, 2) => $self.$method(simd, Sizes { dimensions: 1, states: 2, width: 2 }, &mut [[0.0; FRAMES]; 2]),
+            (1, 3) => $self.$method(simd, Sizes { dimensions: 1, states: 3, width: 4 }, &mut [[0.0; FRAMES]; 4]),
+            (1, 4) => $self.$method(simd, Sizes { dimensions: 1, states: 4, width: 4 }, &mut [[0.0; FRAMES]; 4]),
+            _ => {
+                let mut by_state = std::mem::take(&mut $self.by_state);
+                let result = match dimensions {
+                    1 => $self.$method(simd, Sizes { dimensions: 1, states, width }, by_state.as_chunks_mut().0),
+                    _ => $self.$method(simd, Sizes { dimensions, states, width }, by_state.as_chunks_mut().0),
+                };
+                $self.by_state = by_state;
+                result
+            }
+        }))
+    }};
+}
+
+/// Which frames of a batch are neither missing nor spikes.
+#[inline(always)]
+fn seen<S: Simd>(simd: S, values: &[Batch], batches: usize, bounds: &[(f64, f64)]) -> mask64x8<S> {
+    let first = f64x8::load_array(simd, values[0]);
+    let mut seen = first.simd_ge(bounds[0].0) & first.simd_le(bounds[0].1);
+    for column in 1..bounds.len() {
+        let x = f64x8::load_array(simd, values[column * batches]);
+        seen = seen & x.simd_ge(bounds[column].0) & x.simd_le(bounds[column].1);
+    }
+    seen
 }
 
 impl<'a> SignalEmitter<'a> {
     pub fn new(outputs: &'a Gaussian) -> Self {
-        let (rows, sums) =
-            (FrameRows::new(&outputs.kernel), vec![0.0; outputs.kernel.states * outputs.sums_per_state()]);
-        Self { outputs, rows, values: vec![], seen: vec![], by_state: vec![], sums }
+        let kernel = &outputs.kernel;
+        let (by_state, sums) = (
+            Aligned::zeros(kernel.width * FRAMES),
+            Aligned::zeros(kernel.states * outputs.sums_per_state() * FRAMES),
+        );
+        Self {
+            outputs,
+            rows: FrameRows::new(kernel),
+            batches: 0,
+            computed: 0,
+            current: 0..0,
+            values: Recycled::take(),
+            densities: Recycled::take(),
+            by_state,
+            sums,
+        }
     }
 
-    #[inline(always)]
-    fn mark_missing<S: Simd>(&mut self, simd: S) {
-        let (Gaussian { bounds, means, .. }, batches) = (self.outputs, self.seen.len());
-        for ((column, &(low, high)), &mean) in self.values.chunks_exact_mut(batches).zip(bounds).zip(means) {
-            for (values, seen) in column.iter_mut().zip(&mut self.seen) {
-                let x = f64x8::load_array(simd, *values);
-                let inside = x.simd_ge(low) & x.simd_le(high);
-                *values = inside.select(x, f64x8::splat(simd, mean)).to_array();
-                *seen = inside.select(f64x8::load_array(simd, *seen), f64x8::splat(simd, 0.0)).to_array();
+    fn copy_frames(&mut self, runs: &[Run], steps: Range<usize>) {
+        for column in 0..self.outputs.dimensions {
+            let values = &mut self.values.0[(column * self.batches + self.current.start) * FRAMES..]
+                [..self.current.len() * FRAMES];
+            if runs.len() * steps.len() < values.len() || runs.iter().any(|run| run.len() < steps.end) {
+                values.fill(f64::NAN);
+            }
+            for (lane, run) in runs.iter().enumerate() {
+                run.part(steps.clone()).copy_values(column, &mut values[lane..], self.outputs.kernel.lanes);
             }
         }
     }
 
+    /// Divides each frame's densities by the largest, and returns the sums of its binary logarithm by position.
     #[inline(always)]
-    fn log_densities<S: Simd>(&mut self, simd: S) {
-        let (Gaussian { dimensions: d, means, whitening, log_peaks, .. }, batches) =
-            (self.outputs, self.seen.len());
-        for (state, logs) in self.by_state.chunks_exact_mut(batches).enumerate() {
-            let (mean, matrix) = (&means[state * d..][..*d], &whitening[state * d * d..][..d * d]);
-            for (batch, logs) in logs.iter_mut().enumerate() {
-                let deviation = |column: usize| {
-                    f64x8::load_array(simd, self.values[column * batches + batch]) - mean[column]
-                };
-                let first = deviation(0) * matrix[0];
-                let mut square = first * first;
-                for row in 1..*d {
-                    let mut white = deviation(0) * matrix[row * d];
-                    for column in 1..=row {
-                        white = deviation(column).mul_add(matrix[row * d + column], white);
+    fn emit<S: Simd>(&mut self, simd: S, sizes: Sizes, by_state: &mut [Batch]) -> [Batch; 2] {
+        let (Sizes { dimensions: d, states, .. }, batches) = (sizes, self.batches);
+        let Gaussian { means, binary_whitening, binary_peaks, bounds, .. } = self.outputs;
+        let (means, whitening, peaks) =
+            (&means[..states * d], &binary_whitening[..states * d * d], &binary_peaks[..states]);
+        let (values, zero) = (self.values.0.as_chunks::<FRAMES>().0, f64x8::splat(simd, 0.0));
+        let logs = &mut self.densities.0.as_chunks_mut::<FRAMES>().0
+            [self.current.start * states..self.current.end * states];
+        let mut log_scales = [zero; 2];
+        // Two short loops, because one long chain of dependent steps leaves the processor waiting.
+        for (batch, logs) in self.current.clone().zip(logs.chunks_exact_mut(states)) {
+            let values = &values[batch..];
+            let seen = seen(simd, values, batches, &bounds[..d]);
+            let mut largest = zero;
+            for state in 0..states {
+                let mut log = f64x8::splat(simd, peaks[state]);
+                for row in 0..d {
+                    let mut white = zero;
+                    for column in 0..=row {
+                        let deviation =
+                            f64x8::load_array(simd, values[column * batches]) - means[state * d + column];
+                        let factor = whitening[(state * d + row) * d + column];
+                        white =
+                            if column == 0 { deviation * factor } else { deviation.mul_add(factor, white) };
                     }
-                    square = white.mul_add(white, square);
+                    log = (-white).mul_add(white, log);
                 }
-                let square =
-                    square.simd_lt(LARGEST_SQUARE).select(square, f64x8::splat(simd, LARGEST_SQUARE));
-                *logs = (square.mul_add(-0.5, log_peaks[state]) * f64x8::load_array(simd, self.seen[batch]))
-                    .to_array();
+                log = seen.select(log, zero);
+                largest = if state == 0 { log } else { largest.max(log) };
+                by_state[state] = log.to_array();
             }
+            for state in 0..states {
+                logs[state] = (f64x8::load_array(simd, by_state[state]) - largest).to_array();
+            }
+            log_scales = [log_scales[1], log_scales[0] + largest];
         }
-    }
-
-    /// Divides each frame's densities by the largest, and returns the sum of its logarithms.
-    #[inline(always)]
-    fn exponentiate<S: Simd>(&mut self, simd: S) -> Batch {
-        let batches = self.seen.len();
-        let mut log_scales = f64x8::splat(simd, 0.0);
-        for batch in 0..batches {
-            let mut largest = f64x8::load_array(simd, self.by_state[batch]);
-            for state in 1..self.outputs.kernel.states {
-                largest = largest.max(f64x8::load_array(simd, self.by_state[state * batches + batch]));
-            }
-            for state in 0..self.outputs.kernel.states {
-                let logs = &mut self.by_state[state * batches + batch];
-                *logs = exp(simd, f64x8::load_array(simd, *logs) - largest).to_array();
-            }
-            log_scales += largest;
+        for log in logs {
+            *log = exp2(simd, f64x8::load_array(simd, *log)).to_array();
         }
-        log_scales.to_array()
+        let last = self.current.len() % 2;
+        [log_scales[last].to_array(), log_scales[1 - last].to_array()]
     }
 
     #[inline(always)]
-    fn add_moments<S: Simd>(&mut self, simd: S) {
-        let (Gaussian { dimensions: d, means, .. }, batches) = (self.outputs, self.seen.len());
-        let total = |vector: f64x8<S>| vector.to_array().iter().sum::<f64>();
-        let per_state = self.sums.chunks_exact_mut(self.outputs.sums_per_state());
-        for ((sums, posteriors), mean) in
-            per_state.zip(self.by_state.chunks_exact(batches)).zip(means.chunks_exact(*d))
+    fn fill_rows<S: Simd>(&mut self, simd: S, Sizes { states, width, .. }: Sizes, by_state: &mut [Batch]) {
+        let densities =
+            &self.densities.0.as_chunks::<FRAMES>().0[self.current.start * states..self.current.end * states];
+        for (densities, rows) in
+            densities.chunks_exact(states).zip(self.rows.emissions_mut().chunks_exact_mut(FRAMES * width))
         {
-            for (row, left) in self.values.chunks_exact(batches).enumerate() {
-                for (column, right) in self.values.chunks_exact(batches).enumerate().take(row + 1) {
-                    let [mut weight, mut first, mut second] = [f64x8::splat(simd, 0.0); 3];
-                    for (((&posterior, &seen), &left), &right) in
-                        posteriors.iter().zip(&self.seen).zip(left).zip(right)
-                    {
-                        let posterior = f64x8::load_array(simd, posterior) * f64x8::load_array(simd, seen);
-                        let weighted = posterior * (f64x8::load_array(simd, left) - mean[row]);
-                        weight += posterior;
-                        first += weighted;
-                        second = weighted.mul_add(f64x8::load_array(simd, right) - mean[column], second);
-                    }
-                    sums[1 + d + row * d + column] += total(second);
-                    if column < row {
-                        sums[1 + d + column * d + row] += total(second);
-                    } else {
-                        sums[1 + row] += total(first);
-                        sums[0] += if row == 0 { total(weight) } else { 0.0 };
+            by_state[..states].copy_from_slice(densities);
+            to_rows(simd, by_state, rows);
+        }
+    }
+
+    #[inline(always)]
+    fn add_moments<S: Simd>(&mut self, simd: S, sizes: Sizes, by_state: &mut [Batch]) {
+        let (Sizes { dimensions: d, states, width }, batches) = (sizes, self.batches);
+        let (means, bounds, terms) =
+            (&self.outputs.means[..states * d], &self.outputs.bounds[..d], 1 + d + d * d);
+        let (values, zero) = (self.values.0.as_chunks::<FRAMES>().0, f64x8::splat(simd, 0.0));
+        let stored = &mut self.sums.as_chunks_mut::<FRAMES>().0[..states * terms];
+        // Few sums are copied to the stack, from where they can move into registers.
+        let mut local = [[0.0; FRAMES]; 12];
+        let is_local = stored.len() <= local.len();
+        let sums = if is_local { &mut local[..stored.len()] } else { &mut *stored };
+        for (batch, rows) in
+            self.current.clone().zip(self.rows.rows().weights.chunks_exact_mut(FRAMES * width))
+        {
+            let values = &values[batch..];
+            let seen = seen(simd, values, batches, bounds);
+            from_rows(simd, rows, by_state);
+            rows.fill(0.0);
+            for state in 0..states {
+                let sums = &mut sums[state * terms..][..terms];
+                let weight = seen.select(f64x8::load_array(simd, by_state[state]), zero);
+                sums[0] = (f64x8::load_array(simd, sums[0]) + weight).to_array();
+                for row in 0..d {
+                    let deviation = f64x8::load_array(simd, values[row * batches]) - means[state * d + row];
+                    let weighted = weight * seen.select(deviation, zero);
+                    sums[1 + row] = (f64x8::load_array(simd, sums[1 + row]) + weighted).to_array();
+                    for column in 0..=row {
+                        let deviation =
+                            f64x8::load_array(simd, values[column * batches]) - means[state * d + column];
+                        let sum = &mut sums[1 + d + row * d + column];
+                        *sum = weighted
+                            .mul_add(seen.select(deviation, zero), f64x8::load_array(simd, *sum))
+                            .to_array();
                     }
                 }
+            }
+        }
+        if is_local {
+            for index in 0..stored.len() {
+                stored[index] = (f64x8::load_array(simd, stored[index])
+                    + f64x8::load_array(simd, local[index]))
+                .to_array();
             }
         }
     }
 }
 
 impl Emitter for SignalEmitter<'_> {
-    fn load(&mut self, runs: &[Run], steps: Range<usize>) -> [f64; MOST_LANES] {
-        let Kernel { states, width, lanes, .. } = self.outputs.kernel;
-        let batches = (steps.len() * lanes).div_ceil(FRAMES);
-        self.values.clear();
-        self.values.resize(batches * self.outputs.dimensions, [f64::NAN; FRAMES]);
-        self.seen.clear();
-        self.seen.resize(batches, [1.0; FRAMES]);
-        self.by_state.resize(batches * states, [0.0; FRAMES]);
-        for (column, values) in self.values.chunks_exact_mut(batches).enumerate() {
-            for (lane, run) in runs.iter().enumerate() {
-                let values = &mut values.as_flattened_mut()[lane..];
-                run.part(steps.clone()).for_each_value(column, |step, value| values[step * lanes] = value);
+    fn start_group(&mut self, steps: usize) {
+        (self.batches, self.computed) = ((steps * self.outputs.kernel.lanes).div_ceil(FRAMES), 0);
+        self.values.0.at_least(self.batches * FRAMES * self.outputs.dimensions);
+        self.densities.0.at_least(self.batches * FRAMES * self.outputs.kernel.states);
+    }
+
+    fn load(&mut self, runs: &[Run], steps: Range<usize>, log_scales: &mut [f64; MOST_LANES]) {
+        let lanes = self.outputs.kernel.lanes;
+        self.current = steps.start * lanes / FRAMES..(steps.end * lanes).div_ceil(FRAMES);
+        if self.computed < self.current.end {
+            self.computed = self.current.end;
+            self.copy_frames(runs, steps);
+            for (position, scale) in specialised!(self.emit()).as_flattened().iter().enumerate() {
+                log_scales[position & (lanes - 1)] += scale * LN_2;
             }
         }
-        vectorised!(self.mark_missing());
-        vectorised!(self.log_densities());
-        let by_position = vectorised!(self.exponentiate());
-        let emissions = self.rows.resize(steps.len());
-        for (state, densities) in self.by_state.chunks_exact(batches).enumerate() {
-            emissions
-                .chunks_exact_mut(width)
-                .zip(densities.as_flattened())
-                .for_each(|(row, &e)| row[state] = e);
-        }
-        let mut log_scales = [0.0; MOST_LANES];
-        by_position
-            .iter()
-            .enumerate()
-            .for_each(|(position, scale)| log_scales[position & (lanes - 1)] += scale);
-        log_scales
+        self.rows.resize(self.current.len() * FRAMES / lanes);
+        specialised!(self.fill_rows());
     }
 
     fn emissions(&self) -> (&[u32], &[f64]) {
@@ -175,19 +241,19 @@ impl Emitter for SignalEmitter<'_> {
     }
 
     fn collect(&mut self, _: &[Run], _: Range<usize>) {
-        let (weights, width) = (self.rows.rows().weights, self.outputs.kernel.width);
-        for (state, posteriors) in self.by_state.chunks_exact_mut(self.seen.len()).enumerate() {
-            posteriors
-                .as_flattened_mut()
-                .iter_mut()
-                .zip(weights.chunks_exact(width))
-                .for_each(|(p, row)| *p = row[state]);
-        }
-        weights.fill(0.0);
-        vectorised!(self.add_moments());
+        specialised!(self.add_moments());
     }
 
     fn finish(&mut self, sums: &mut [f64]) {
-        sums.iter_mut().zip(&self.sums).for_each(|(sum, own)| *sum += own);
+        let (d, terms) = (self.outputs.dimensions, self.outputs.sums_per_state());
+        let partial = self.sums.as_chunks::<FRAMES>().0;
+        for (index, sum) in sums.iter_mut().enumerate() {
+            // Of the products, only the lower triangle was summed.
+            let source = (index % terms).checked_sub(1 + d).map_or(index, |cell| {
+                let (row, column) = (cell / d, cell % d);
+                index - cell + row.max(column) * d + row.min(column)
+            });
+            *sum += partial[source].iter().sum::<f64>();
+        }
     }
 }

@@ -3,10 +3,11 @@
 //! The sums of a state are its weight, the d weighted deviations from its current mean, and their
 //! d × d products. Deviations keep the variance exact for a signal far from zero.
 
+mod batch;
 mod emitter;
 mod exp;
 
-use std::f64::consts::TAU;
+use std::f64::consts::{LN_2, LOG2_E, TAU};
 
 use ndarray::{ArrayView2, ArrayView3};
 
@@ -15,15 +16,16 @@ use crate::data::Run;
 use crate::error::{Result, ensure};
 use crate::inference::Kernel;
 
-/// Keeps the log-density of any finite value finite.
-const LARGEST_SQUARE: f64 = 1e290;
+/// Values more than this many widths from a mean are missing whatever the bounds, so that squares stay finite.
+const FURTHEST: f64 = 1e100;
 
 pub struct Gaussian {
     kernel: Kernel,
     dimensions: usize,
     means: Vec<f64>,
-    whitening: Vec<f64>,
-    log_peaks: Vec<f64>,
+    /// Scaled so that log₂ density = peak − |whitening × deviation|².
+    binary_whitening: Vec<f64>,
+    binary_peaks: Vec<f64>,
     bounds: Vec<(f64, f64)>,
 }
 
@@ -43,13 +45,19 @@ impl Gaussian {
         let log_peaks: Vec<f64> = whitening.outer_iter().map(log_peak).collect();
         let finite = means.iter().chain(whitening).chain(&log_peaks).all(|value| value.is_finite());
         ensure(finite, "the Gaussians need finite means and positive widths")?;
+        let reach = FURTHEST / whitening.iter().fold(0.0, |most, w| w.abs().max(most));
+        let bounds = bounds.outer_iter().zip(means.row(0));
         Ok(Self {
             kernel,
             dimensions,
             means: means.iter().copied().collect(),
-            whitening: whitening.iter().copied().collect(),
-            log_peaks,
-            bounds: bounds.outer_iter().map(|row| (row[0].max(f64::MIN), row[1].min(f64::MAX))).collect(),
+            binary_whitening: whitening.iter().map(|w| w * (0.5 * LOG2_E).sqrt()).collect(),
+            binary_peaks: log_peaks.iter().map(|peak| peak * LOG2_E).collect(),
+            bounds: bounds
+                .map(|(row, mean)| {
+                    (row[0].max(mean - reach).max(f64::MIN), row[1].min(mean + reach).min(f64::MAX))
+                })
+                .collect(),
         })
     }
 
@@ -84,6 +92,10 @@ impl Outputs for Gaussian {
         self.dimensions
     }
 
+    fn span(&self) -> usize {
+        64
+    }
+
     fn sums_len(&self) -> usize {
         self.kernel.states * self.sums_per_state()
     }
@@ -93,10 +105,11 @@ impl Outputs for Gaussian {
         logs.fill(0.0);
         self.for_each_deviation(run, |index, state, deviations| {
             let whiten = |row: &[f64]| row.iter().zip(deviations).map(|(w, x)| w * x).sum::<f64>();
-            let square: f64 =
-                self.whitening[state * d * d..][..d * d].chunks_exact(d).map(|row| whiten(row).powi(2)).sum();
-            logs[index * self.kernel.states + state] =
-                self.log_peaks[state] - 0.5 * square.min(LARGEST_SQUARE);
+            let square: f64 = self.binary_whitening[state * d * d..][..d * d]
+                .chunks_exact(d)
+                .map(|row| whiten(row).powi(2))
+                .sum();
+            logs[index * self.kernel.states + state] = (self.binary_peaks[state] - square) * LN_2;
         });
     }
 
