@@ -3,8 +3,8 @@
     python benches/coverage.py                                  # the whole study
     python benches/coverage.py --systems short_trace --lags 20 --methods bayes --first-seed 1000
 
-"width" is the mean width of the intervals over the width that the spread of the estimates calls for, both on a
-logarithmic scale for timescales. With --record the results are kept in a file, and a later run goes on from
+"width" is the mean width of the intervals over the width that the spread of the estimates calls for, both on
+a logarithmic scale for timescales. With --record the results are kept in a file, and a later run goes on from
 there. The exit status is 1 if a full study of 200 seeds misses the targets.
 """
 
@@ -17,7 +17,6 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-
 import pmmhmm
 from pmmhmm import systems
 

@@ -15,15 +15,13 @@ from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
 from pmmhmm.estimation.problem import Problem, list_labels, prepare
-from pmmhmm.estimation.sampling.bootstrap import Bootstrap
+from pmmhmm.estimation.sampling.bayes import posterior_samples
+from pmmhmm.estimation.sampling.bootstrap import bootstrap_samples
 from pmmhmm.estimation.sampling.expansion import Expansion
 from pmmhmm.estimation.sampling.gibbs import Gibbs
 from pmmhmm.estimation.sampling.intervals import Quantity, central_interval, values_of
 from pmmhmm.estimation.sampling.kinetics import warn_of_rare_processes
-from pmmhmm.estimation.sampling.lone_visits import with_lifetime_noise
-from pmmhmm.estimation.sampling.matching import as_model, matched
-from pmmhmm.estimation.sampling.sandwich import rescaled
-from pmmhmm.inference.parameters import Parameters
+from pmmhmm.estimation.sampling.matching import as_model
 from pmmhmm.models import observations
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
@@ -166,22 +164,13 @@ def _sample(
     with progress_bar(method, progress, count if method == "bootstrap" else Gibbs.draws_needed(count)) as bar:
         expansion = Expansion(problem, model)
         optimum = expansion.optimum
-
-        def in_order(samples: list[Parameters]) -> list[Parameters]:
-            # Fixed populations and forbidden transitions tie the states to their places.
-            if expansion.m_step.chain.populations is not None or not model.transition_matrix.all():
-                return samples
-            return [matched(sample, optimum.parameters) for sample in samples]
-
         warn_of_rare_processes(as_model(optimum.parameters, model), optimum.statistics.transitions)
         if method == "bootstrap":
-            samples = in_order(Bootstrap(expansion).sample(count, rng, bar.update))
+            samples = bootstrap_samples(expansion, count, rng, bar.update)
         else:
-            draws = Gibbs(expansion).sample(count, rng, bar.update)
-            r_hat, effective = draws.r_hat, draws.effective_samples
-            samples = rescaled(in_order(draws.samples), expansion, rng)
-        samples = with_lifetime_noise(samples, expansion, rng)
-    models, n_blocks = tuple(as_model(sample, model) for sample in samples), len(expansion.blocks.blocks)
+            draws = posterior_samples(expansion, count, rng, bar.update)
+            samples, r_hat, effective = draws.samples, draws.r_hat, draws.effective_samples
+    models, n_blocks = tuple(as_model(sample, model) for sample in samples), len(expansion.blocks)
     return Uncertainty(
         model, method, models, n_blocks, problem.n_frames * model.dt / n_blocks, r_hat, effective
     )

@@ -10,13 +10,17 @@ from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.estimation.conversion import from_model, m_step_for
 from pmmhmm.estimation.em import EM, Estimate
 from pmmhmm.estimation.problem import Problem
-from pmmhmm.estimation.sampling.blocking import independent_blocks
+from pmmhmm.estimation.sampling.blocking import TaperedBlocks
 from pmmhmm.estimation.sampling.chart import Chart
+from pmmhmm.estimation.sampling.kinetics import kinetic_summaries
+from pmmhmm.estimation.sampling.matching import matched
 from pmmhmm.estimation.sampling.response import measure_response
 from pmmhmm.inference.parameters import Parameters, Statistics
 from pmmhmm.models.hmm import HMM
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-3, 1000
+_TRIALS = 15
+_NEGLIGIBLE_STEP = 1e-5
 _NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one standard error
 
 
@@ -29,10 +33,10 @@ class Expansion:
         self.e_step = problem.e_step(model.n_states, model.lag)
         self.optimum = self._optimum_near(model)
         self.chart = Chart(self.optimum, self.m_step, len(problem.lengths))
-        self.blocks = independent_blocks(problem, self.chart.centre, model.lag)
+        self.blocks = TaperedBlocks(problem, self.chart.centre, model.lag)
         self.response = measure_response(self.chart, self._em_map)
         # Steps are taken from here, so that what is left of the fit's own convergence is not magnified.
-        self.origin = self.chart.position(self.m_step.maximise(self.optimum.statistics, self.chart.centre))
+        self._origin = self.chart.position(self.m_step.maximise(self.optimum.statistics, self.chart.centre))
 
     def em_step(self, weights: Floats) -> Parameters:
         """One EM step from the optimum, with a weight for each block. It needs no pass over the data."""
@@ -41,7 +45,32 @@ class Expansion:
     def reweighted(self, weights: Floats) -> Parameters:
         """Where EM would end with these weights, to first order in what is hidden."""
         plain = self.em_step(weights)
-        return self.chart.parameters(self.response.of(self.chart.position(plain) - self.origin), plain)
+        return self.chart.parameters(self.response.of(self.chart.position(plain) - self._origin), plain)
+
+    def is_linear(self, rng: np.random.Generator) -> bool:
+        """Whether, for random weights, a second Newton step would be shorter than the one of `reweighted`.
+
+        It is judged on each timescale and population, at one pass over the data for each trial.
+        """
+        pairs = []
+        for _ in range(_TRIALS):
+            weights = self.blocks.random_weights(rng)
+            first = self.reweighted(weights)
+            statistics = self.blocks.statistics(first, weights)
+            if not np.isfinite(statistics.log_likelihood):
+                return False
+            position, plain = self.chart.position(first), self.m_step.maximise(statistics, first)
+            step = self.response.of(self.chart.position(plain) - position - self._origin)
+            pairs.append([first.transitions, self.chart.parameters(position + step, plain).transitions])
+        firsts, seconds = (kinetic_summaries(stack) for stack in np.swapaxes(pairs, 0, 1))
+        fitted = kinetic_summaries(self.chart.centre.transitions[None])
+        first_steps, second_steps = np.median(np.abs([firsts - fitted, seconds - firsts]), axis=1)
+        return bool((second_steps < first_steps + _NEGLIGIBLE_STEP).all())
+
+    def in_order(self, sample: Parameters) -> Parameters:
+        """With its states matched to the model's, unless constraints tie them to their places."""
+        is_tied = self.m_step.chain.populations is not None or not self.chart.centre.transitions.all()
+        return sample if is_tied else matched(sample, self.chart.centre)
 
     def _em_map(self, position: Floats) -> Floats:
         parameters = self.chart.parameters(position)

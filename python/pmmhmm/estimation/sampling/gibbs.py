@@ -13,7 +13,6 @@ import numpy as np
 from pmmhmm._types import Floats
 from pmmhmm.errors import ConvergenceWarning, warn
 from pmmhmm.estimation.output_estimators import GaussianEstimator
-from pmmhmm.estimation.sampling.bootstrap import block_weights
 from pmmhmm.estimation.sampling.expansion import Expansion
 from pmmhmm.estimation.sampling.kinetics import kinetic_summaries
 from pmmhmm.estimation.sampling.mixing import mixing
@@ -36,6 +35,7 @@ class Draws:
     samples: list[Parameters]
     r_hat: float
     effective_samples: float
+    mixed: bool
 
 
 @dataclass(eq=False)
@@ -61,8 +61,13 @@ class Gibbs:
         return _CHAINS * (_WARM_UP + _run_length(count))
 
     def sample(self, count: int, rng: np.random.Generator, advance: Callable[[], None]) -> Draws:
-        """Chains that have not mixed run for twice as long, a few times, and then there is a warning."""
-        chains = [self._start(np.random.default_rng(seed)) for seed in rng.integers(2**63, size=(_CHAINS, 2))]
+        """Chains that have not mixed run for twice as long, a few times, while that has a chance to help."""
+        streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=(_CHAINS, 2))]
+        # The chains start apart, as R-hat needs.
+        chains = [
+            _Chain(own, self._expansion.em_step(self._expansion.blocks.random_weights(own)))
+            for own in streams
+        ]
         sweeps = int(
             np.clip(np.ceil(_THINNING * _correlation_time(self._expansion)), _FEWEST_SWEEPS, _MOST_SWEEPS)
         )
@@ -75,9 +80,10 @@ class Gibbs:
             r_hat, effective = mixing(
                 np.array([kinetic_summaries(np.array(chain.matrices)) for chain in chains])
             )
-            if r_hat <= _LARGEST_R_HAT and effective >= _FEWEST_EFFECTIVE:
+            mixed = r_hat <= _LARGEST_R_HAT and effective >= _FEWEST_EFFECTIVE
+            if mixed or effective * 2 ** (_MOST_DOUBLINGS - doubling) < _FEWEST_EFFECTIVE:
                 break
-        else:
+        if not mixed:
             warn(
                 f"The chains have mixed poorly: R-hat is {r_hat:.2f} (it should be below {_LARGEST_R_HAT}) "
                 f"and the effective sample size is {effective:.0f} (it should be above {_FEWEST_EFFECTIVE}), "
@@ -87,13 +93,7 @@ class Gibbs:
             )
         kept = [sample for chain in chains for sample in chain.kept]
         chosen = np.linspace(0, len(kept) - 1, count).round().astype(int)
-        return Draws([kept[index] for index in chosen], r_hat, effective)
-
-    def _start(self, rng: np.random.Generator) -> _Chain:
-        """Chains start apart, as R-hat needs."""
-        blocks = self._expansion.blocks
-        weights = block_weights(len(blocks.blocks), blocks.n_observed, 1, rng)[0]
-        return _Chain(rng, self._expansion.em_step(weights))
+        return Draws([kept[index] for index in chosen], r_hat, effective, mixed)
 
     def _run(self, chains: list[_Chain], draws: int, sweeps: int, advance: Callable[[], None]) -> None:
         def extend(chain: _Chain) -> None:

@@ -13,10 +13,10 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.estimation.sampling.expansion import Expansion
+from pmmhmm.estimation.sampling.few_events import unseen_transitions
 from pmmhmm.inference.parameters import Parameters
 
 _STEP = 1e-2  # in the weight of a block
-_UNSEEN_JUMPS = 0.25
 
 
 def rescaled(draws: list[Parameters], expansion: Expansion, rng: np.random.Generator) -> list[Parameters]:
@@ -28,9 +28,7 @@ def rescaled(draws: list[Parameters], expansion: Expansion, rng: np.random.Gener
     outside = deviations - inside @ basis
     moves = inside @ _sandwich(scores @ basis.T, expansion).T @ basis
     moves += outside * np.where(chart.interior, _other_scale(scores, expansion), 1.0)
-    # K comes from a limited number of blocks, which makes a normal distribution Student's.
-    degrees = expansion.blocks.n_observed - 1
-    moves *= np.sqrt((degrees + 1) / rng.chisquare(degrees, (len(draws), 1)))
+    moves *= np.sqrt([[expansion.blocks.random_variance(rng)] for _ in draws])
     # The blocks say nothing of what never happens in them. There, all sequences count as one.
     moved = np.where(_unseen(expansion), np.sqrt(expansion.lag) * positions, centre + moves)
     return [chart.parameters(position, draw) for position, draw in zip(moved, draws, strict=True)]
@@ -38,7 +36,7 @@ def rescaled(draws: list[Parameters], expansion: Expansion, rng: np.random.Gener
 
 def _block_scores(expansion: Expansion) -> Floats:
     """How one EM step moves with the weight of each block, shape (blocks, coordinates)."""
-    weights = 1.0 + _STEP * np.eye(len(expansion.blocks.blocks))
+    weights = 1.0 + _STEP * np.eye(len(expansion.blocks))
     moved = np.array([expansion.chart.position(expansion.em_step(row)) for row in weights])
     return expansion.chart.interior * (moved - moved.mean(axis=0)) / _STEP
 
@@ -56,15 +54,13 @@ def _other_scale(scores: Floats, expansion: Expansion) -> float:
     response, interior = expansion.response, expansion.chart.interior
     outside = scores - scores @ response.basis.T @ response.basis
     expected = response.other_curvatures[interior].sum() - response.curvatures.size
-    return max(float(np.sqrt((outside**2).sum() / max(expected, 1.0))), 1.0)
+    return float(np.sqrt((outside**2).sum() / max(expected, 1.0)))
 
 
 def _unseen(expansion: Expansion) -> np.ndarray:
     """The coordinates of transitions that the data does not show, and of too few first states."""
-    chart, counts = expansion.chart, expansion.optimum.statistics.transitions
-    if expansion.m_step.chain.reversible:
-        counts = counts + counts.T
+    chart = expansion.chart
     unseen = ~chart.interior
-    unseen[chart.transitions] = (counts < _UNSEEN_JUMPS * expansion.lag).ravel()
+    unseen[chart.transitions] = unseen_transitions(expansion).ravel()
     unseen[chart.outputs] = False
     return unseen

@@ -26,11 +26,19 @@ def dirichlet_rows(counts: Floats, rng: np.random.Generator) -> Floats:
     return draws / draws.sum(axis=-1, keepdims=True)
 
 
+def prior_counts(fitted: Floats) -> Floats:
+    """Jeffreys' ½ for two states, and for more no more in all, on each transition that `fitted` allows.
+
+    A fixed count on each would add shortcuts between all pairs of states, and shorten the slow timescales.
+    """
+    return 2.0 * (fitted > 0) / fitted.size
+
+
 class ChainSampler:
-    """The prior is a count of 1/m on each first state, and on each transition that `fitted` allows."""
+    """Within the constraints of the fit. The prior on each first state is a count of 1/m."""
 
     def __init__(self, constraints: ChainEstimator, fitted: Floats) -> None:
-        self._constraints, self._prior = constraints, (fitted > 0) / len(fitted)
+        self._constraints, self._prior = constraints, prior_counts(fitted)
 
     def draw(
         self, counts: Floats, first_states: Floats, previous: Floats, rng: np.random.Generator
