@@ -5,7 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
+from pmmhmm.analysis.matrices import row_sums
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, ModelWarning, warn
@@ -17,6 +19,7 @@ from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.pmm import PMM
 
 _MULTIPLES = 4
+_LABELS_TESTED_FOR_BALANCE = 300
 _LARGEST_DRIFT = 0.02  # in total variation, between the populations at the two ends of the pairs
 
 
@@ -55,13 +58,13 @@ def pmm_prepared(problem: Problem, rank: int, lag: Time) -> PMM:
     lag = problem.lag_in_frames(lag)
     if 2 * lag >= problem.lengths.max():
         raise InputError(
-            f"The lag of {lag:,} frames is too long for the direct PMM, which needs frames two lags apart; the "
-            f"longest trajectory has {problem.lengths.max():,}. Choose a shorter lag."
+            f"The lag of {lag:,} frames is too long for the direct PMM, which needs frames two lags apart; "
+            f"the longest trajectory has {problem.lengths.max():,}. Choose a shorter lag."
         )
     problem.warn_of_short_trajectories(2 * lag)
     multiples = np.clip(longest_useful_lag(problem.lengths) // lag, 2, _MULTIPLES)
     counts = [problem.transition_counts(multiple * lag) for multiple in range(1, multiples + 1)]
-    _warn_if_out_of_equilibrium(problem, counts[-1], counts[0], lag)
+    _warn_if_out_of_equilibrium(problem, counts, lag)
     supported = 1 + len(supported_processes(problem, lag, rank - 1, by_modulus=True))
     eigenvalues, projected = spectrum_from_correlations(counts, supported, label_populations(problem))
     missing = (0, rank - supported)
@@ -82,24 +85,26 @@ def _warn_if_unsupported(model: PMM) -> None:
     if found < model.rank:
         cause = f"there are only {n} labels" if found == n else "the other processes are lost in the noise"
         warn(
-            f"The data supports a direct PMM of rank {found}, not {model.rank}: {cause}. Their timescales are "
-            "NaN. Lower the rank, or try a shorter lag, finer labels or more data.",
+            f"The data supports a direct PMM of rank {found}, not {model.rank}: {cause}. The missing "
+            "timescales are NaN. Lower the rank, or try a shorter lag, finer labels or more data.",
             ModelWarning,
         )
 
 
-def _warn_if_out_of_equilibrium(problem: Problem, longest: Any, shortest: Any, lag: int) -> None:
-    flow = np.asarray(longest.sum(axis=1) - longest.sum(axis=0)).ravel() / longest.sum()
-    # Each trajectory's two ends differ by chance. In equilibrium that averages out over the trajectories.
-    by_chance = np.sqrt(min(len(flow), 100) / len(problem.lengths)) * (
-        1 - longest.sum() / problem.label_counts.sum()
+def _warn_if_out_of_equilibrium(problem: Problem, counts: list[sparse.csr_array], lag: int) -> None:
+    pairs = counts[-1].sum()
+    drift = np.abs(row_sums(counts[-1]) - row_sums(counts[-1].T)).sum() / (2 * pairs)
+    # The two ends of a trajectory differ by chance. In equilibrium that averages out over the trajectories.
+    lengths = problem.lengths[problem.lengths > len(counts) * lag]
+    ends = np.minimum(lengths - len(counts) * lag, len(counts) * lag).astype(float)
+    by_chance = (2 * np.sqrt(ends @ ends) + np.sqrt(len(problem.labels) * ends.sum())) / pairs
+    if drift > max(_LARGEST_DRIFT, by_chance):
+        finding = "the populations drift along the trajectories"
+    elif len(problem.labels) <= _LABELS_TESTED_FOR_BALANCE and is_driven(counts[0], lag):
+        finding = "the data breaks detailed balance"
+    else:
+        return
+    warn(
+        f"The direct PMM assumes equilibrium, but {finding}, so its timescales are biased. Use pmmhmm.fit.",
+        ModelWarning,
     )
-    drifts = np.abs(flow).sum() / 2 > max(_LARGEST_DRIFT, 2 * by_chance)
-    if drifts or is_driven(shortest, lag):
-        finding = (
-            "the populations drift along the trajectories" if drifts else "the data breaks detailed balance"
-        )
-        warn(
-            f"The direct PMM assumes equilibrium, but {finding}, so its timescales are biased. Use pmmhmm.fit.",
-            ModelWarning,
-        )

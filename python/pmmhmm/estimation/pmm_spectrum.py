@@ -17,7 +17,7 @@ _ROUNDING = 1e-12
 def symmetric_form(correlation: Matrix, stationary: Floats) -> Matrix:
     """Π^−½ C Π^−½ of the symmetrised counts or probabilities, with the diagonal set so that C sums to π.
 
-    The ends of the trajectories give each lag slightly different populations. Left in, those differences would
+    The ends of the trajectories give each lag slightly different populations. Left in, the differences would
     pass for decay, which they swamp when the trajectories are shorter than the timescales.
     """
     correlation = as_matrix(correlation)
@@ -92,7 +92,7 @@ def _subspace(matrices: list[Matrix], stationary: Floats, count: int) -> Floats:
 
 
 def _solve_pencil(matrices: Floats) -> tuple[Floats, Floats]:
-    """The valid solutions of Σ C((k + 1)τ) v = λ Σ C(kτ) v, and the column u with C(kτ) = Σ λᵏ uuᵀ for each."""
+    """The valid λ of Σ C((k + 1)τ) v = λ Σ C(kτ) v, and for each the column u of C(kτ) = Σ λᵏ uuᵀ."""
     earlier, later = matrices[:-1].sum(axis=0), matrices[1:].sum(axis=0)
     values, duals = linalg.eig(later, earlier)
     real = np.isfinite(values) & (np.abs(values.imag) < 1e-9) & (np.abs(values) < 1)

@@ -25,7 +25,7 @@ class Processes:
 
     first: Floats
     second: Floats
-    beyond: float  # the eigenvalue after them: 0 if the labels allow no more, NaN if no more were asked for
+    beyond: float  # the eigenvalue after them, or NaN if it was not asked for or the labels allow no more
 
     def __len__(self) -> int:
         return len(self.first)
@@ -63,7 +63,7 @@ def supported_processes(problem: Problem, lag: int, most: int, by_modulus: bool 
         by_modulus | (first > 0)
     )
     count = int(np.cumprod(clear).sum())
-    beyond = first[count] if count < len(first) else 0.0 if count == len(stationary) - 1 else np.nan
+    beyond = first[count] if count < len(first) else np.nan
     return Processes(first[:count], second[:count], float(beyond))
 
 

@@ -100,7 +100,7 @@ class PMM(Frozen):
         return read_only((self.projected_left_eigenvectors / self.label_distribution).T)
 
     def correlation(self, a: ArrayLike, times: ArrayLike, b: ArrayLike | None = None) -> np.ndarray:
-        """The equilibrium correlation E[conj(a(0)) · b(t)], in the shape of `times`; `b` is `a` by default."""
+        """The equilibrium correlation E[conj(a(0)) · b(t)], in the shape of `times`. By default b = a."""
         return self._curve(self._correlation_amplitudes(a, b), times)
 
     def relaxation(self, start: ArrayLike, a: ArrayLike, times: ArrayLike) -> np.ndarray:

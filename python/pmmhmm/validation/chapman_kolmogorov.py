@@ -133,7 +133,7 @@ def _residuals(problem: Problem, model: HMM | MSM, forecast: Forecast, lag: int)
     if len(blocks) < 2:
         return None
     pairs = np.maximum(problem.lengths - lag, 0.0)
-    # A jump shows in as many pairs as span it, unless its trajectory has fewer or the chain forgets it sooner.
+    # A jump shows in as many pairs as span it, unless its trajectory has fewer or it is forgotten sooner.
     overlap = min(lag, pairs @ pairs / pairs.sum(), max(_slowest(model), 1.0))
     return Residuals(forecast, blocks, lag // model.lag, overlap)
 
@@ -180,7 +180,7 @@ def _number_of_sets(model: HMM | MSM, n_sets: int | None) -> int:
 
 
 def _widening(model: HMM | MSM, problem: Problem, data: Trajectories, threads: int | None) -> float:
-    """A model fitted to other data brings that data's noise along. One fitted to this data shares its noise."""
+    """A model fitted to other data brings that data's noise along. A fit to this data shares its noise."""
     if isinstance(model, MSM):
         if model.counts is None or model.lag >= problem.lengths.max():
             return 1.0

@@ -9,6 +9,8 @@ from pmmhmm.validation.octaves import CLEAR_GAP, RoughSpectrum
 from pmmhmm.validation.trials import Trial
 
 _LISTED = 6
+# A random walk seems to relax more often than this one time in twenty, as in the Dickey-Fuller test.
+_LEAST_TIMESCALES = 14
 
 
 def reasons(
@@ -31,7 +33,7 @@ def reasons(
     return sentences
 
 
-def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[str]:
+def doubts(spectrum: RoughSpectrum, chosen: Trial, n_frames: int) -> list[str]:
     """Why the choice cannot be relied on, and what to do."""
     if not len(spectrum.timescales):
         return [
@@ -39,11 +41,16 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[str]:
             "Check the file and the column, or record faster or for longer."
         ]
     predicts, level, passed = chosen.merits
-    states, found = _states(chosen.model.n_states), []
-    if not level and chosen.model.n_states > 1:
+    model, states, found = chosen.model, _states(chosen.model.n_states), []
+    if model.timescales.max(initial=0.0) * _LEAST_TIMESCALES > n_frames * model.dt:
         found.append(
-            f"There is no plateau: with {states}, the timescales do not become level at the lag of {_lag(chosen)}, so "
-            "they are not to be trusted. Look at the lag scan; the signal may drift, or need finer labels or more data."
+            f"There is no plateau that can be trusted: the data is not {_LEAST_TIMESCALES} times as long as "
+            "its slowest timescale, so a signal that only drifts would look the same. Add data."
+        )
+    elif not level and model.n_states > 1:
+        found.append(
+            f"There is no plateau: with {states}, the timescales are not level from the lag of "
+            f"{_lag(chosen)} on. Look at the lag scan; the signal may drift, or need finer labels."
         )
     if not passed:
         found.append(f"The model with {states} fails the Chapman-Kolmogorov test. {chosen.test.verdict}")
@@ -53,8 +60,8 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[str]:
         )
     if np.nan_to_num(spectrum.gaps).max() < CLEAR_GAP:
         found.append(
-            "The spectrum has no clear gap, so the data does not fall into a definite number of metastable states. "
-            "Treat the states as a coarse description, or use a Markov state model."
+            "The spectrum has no clear gap, so the data does not fall into a definite number of metastable "
+            "states. Treat the states as a coarse description, or use a Markov state model."
         )
     return found
 
@@ -63,15 +70,15 @@ def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
     model, count = chosen.model, len(spectrum.timescales)
     shown = max(_LISTED, model.n_states)
     listed = ", ".join(format_time(time * model.dt, model.time_unit) for time in spectrum.timescales[:shown])
-    sentence = f"The data shows {count} clear process{'es' * (count > 1)}, at roughly {listed}{' and faster' * (count > shown)}."
+    listed += " and faster" * (count > shown)
+    sentence = f"The data shows {count} clear process{'es' * (count > 1)}, at roughly {listed}."
     if not 2 <= model.n_states <= count + 1 or not (gap := spectrum.gaps[model.n_states - 2]) > 1:
         return sentence
-    after = (
-        "nothing slower than a frame is left"
-        if model.n_states > count
-        else f"comes a gap of a factor {gap:.3g}"
-    )
-    return f"{sentence} After process {model.n_states - 1} {after}, which makes {_states(model.n_states)}."
+    if model.n_states <= count:
+        ground = f"A gap of a factor {gap:.3g} follows process {model.n_states - 1}"
+    else:
+        ground = "The labels can show no more" if spectrum.complete else "Anything else is faint or very fast"
+    return f"{sentence} {ground}, which makes {_states(model.n_states)}."
 
 
 def _of_plateau(chosen: Trial) -> str:
@@ -79,22 +86,21 @@ def _of_plateau(chosen: Trial) -> str:
         return f"The timescales are level from the lag of {_lag(chosen)} on."
     if np.isinf(chosen.drift):
         return f"No longer lag could confirm the timescales at the lag of {_lag(chosen)}."
-    return f"Beyond the lag of {_lag(chosen)}, the timescales still move by {np.expm1(chosen.drift):.0%} or more."
+    return f"After the lag of {_lag(chosen)}, the timescales move by {np.expm1(chosen.drift):.0%} or more."
 
 
 def _of_likelihood(chosen: Trial, next_gain: float, next_error: float) -> list[str]:
     candidate, sentences = chosen.candidate, []
     if np.isfinite(candidate.held_out_gain):
         sentences.append(
-            f"On held-out blocks of time, the log-likelihood changes by {candidate.held_out_gain:+,.1f} ± "
-            f"{candidate.held_out_error:,.1f} from {_states(candidate.n_states - 1)} to {candidate.n_states}."
+            f"From {_states(candidate.n_states - 1)} to {candidate.n_states}, the log-likelihood of held-out "
+            f"blocks of time changes by {candidate.held_out_gain:+,.1f} ± {candidate.held_out_error:,.1f}."
         )
     if np.isfinite(next_gain):
-        remark = ", but likelihood also rewards states that only refine the outputs" * (
-            next_gain > 2 * next_error
-        )
+        remark = ", but it also rewards states that only refine the outputs" * (next_gain > 2 * next_error)
         sentences.append(
-            f"One state more changes the held-out log-likelihood by {next_gain:+,.1f} ± {next_error:,.1f}{remark}."
+            f"With one state more, the held-out log-likelihood changes by {next_gain:+,.1f} ± "
+            f"{next_error:,.1f}{remark}."
         )
     return sentences
 

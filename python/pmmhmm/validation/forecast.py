@@ -54,6 +54,9 @@ class Forecast:
         )
 
     def grouped(self, counts: sparse.csr_array) -> sparse.csr_array:
+        n, g = self.grouping.shape
+        if n == g and np.array_equal(self.grouping.indices, np.arange(n)):
+            return counts
         return sparse.csr_array(self.grouping.T @ counts @ self.grouping)
 
     def occupancies(self, frames: Floats) -> Floats:
@@ -69,7 +72,7 @@ class Forecast:
 
 
 def _outputs(model: HMM | MSM, problem: Problem) -> tuple[Integers, Floats]:
-    """The model's labels and the probability of each in each state. For Gaussians they are the rough cells."""
+    """The model's labels, and the probability of each in each state. Gaussians get the rough cells."""
     if isinstance(model, MSM):
         return model.labels, np.eye(model.n_states)
     outputs = model._parameters().outputs

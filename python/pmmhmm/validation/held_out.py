@@ -19,7 +19,7 @@ _TOL, _MAX_ITER = 0.01, 30  # for each lagged sequence; the start is the fit to 
 
 
 def held_out_scores(problem: Problem, model: HMM, reversible: bool) -> Floats:
-    """Each block's log-likelihood per lagged sequence, under the model refitted to the blocks of other parity."""
+    """Each block's log-likelihood per lagged sequence, under a refit to the blocks of the other parity."""
     n_blocks = int(np.clip(problem.n_frames // (_LAGS_IN_A_BLOCK * model.lag), 2, _MOST_BLOCKS))
     blocks = time_blocks(problem.lengths, n_blocks)
     e_step = problem.e_step(model.n_states, model.lag, blocks=blocks)

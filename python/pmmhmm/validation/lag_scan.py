@@ -50,9 +50,9 @@ def implied_timescales(
 ) -> LagScan:
     """The timescales of the HMM, the MSM and the direct PMM over a series of lags.
 
-    A model is valid from the lag at which its timescales stop changing. Each lag is fitted from the usual guess
-    and from its neighbour's model, and the more likely result is kept. A lag that cannot be fitted gives NaN
-    and a reason. Each kind of warning is given once, with the lags that it concerns.
+    A model is valid from the lag at which its timescales stop changing. Each lag is fitted from the usual
+    guess and from its neighbour's model, and the more likely result is kept. A lag that cannot be fitted
+    gives NaN and a reason. Each kind of warning is given once, with the lags that it concerns.
 
     Parameters
     ----------

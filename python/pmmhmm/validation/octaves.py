@@ -22,11 +22,12 @@ _DEFAULT_LAGS = 10
 
 @dataclass(frozen=True, eq=False)
 class RoughSpectrum:
-    """`gaps[i]` is the ratio of `timescales[i]` to the next; the last is NaN if the spectrum only fades out."""
+    """`gaps[i]` is the ratio of `timescales[i]` to the next. The last is NaN if the spectrum fades out."""
 
     timescales: Floats  # of the clear processes, in frames, slowest first
     gaps: Floats
     n_supported: int  # with the faint processes
+    complete: bool = False  # whether there are as many as the labels can show
 
 
 def rough_spectrum(problem: Problem, most: int) -> RoughSpectrum:
@@ -48,7 +49,12 @@ def rough_spectrum(problem: Problem, most: int) -> RoughSpectrum:
                 values.append(lag / decay)
     timescales = -np.sort([-np.median(values[-_READINGS:]) for values in readings])
     gaps = np.append(timescales[:-1] / timescales[1:], _last_gap(octaves[0], timescales[-1]))
-    return RoughSpectrum(timescales, gaps, max(map(len, octaves)))
+    complete = len(timescales) == len(problem.labels) - 1
+    # Nothing shows what comes after a complete spectrum. The labels may be the states, unless they are slices
+    # of a signal, but any clear gap further up is the better evidence.
+    if complete and (len(gaps) == 1 or (problem.discretisation is None and problem.survey is None)):
+        gaps[-1] = CLEAR_GAP
+    return RoughSpectrum(timescales, gaps, max(map(len, octaves)), complete)
 
 
 def default_lags(problem: Problem) -> list[int]:

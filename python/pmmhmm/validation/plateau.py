@@ -10,7 +10,7 @@ FLAT = 0.03  # a drift that is not worth a longer lag
 LEVEL = 0.1  # the most drift on a plateau
 
 _NEAR = 4  # times the lag
-_RESOLVED = 2.0  # lags in a timescale, for a fit at a distant lag to measure it
+_RESOLVED = 2.0  # lags in a timescale, for a fit to measure it well
 _RAREST = 0.02  # a population; a state that is nearly empty must not excuse any change as noise
 
 
@@ -20,10 +20,12 @@ def drift(model: HMM, later: list[HMM], n_frames: int) -> float:
     The slowest timescale at the next few lags counts in full. Faster ones and distant lags, which are less
     sure, count half. It is infinite if the model's lag is too long for it, or no later model resolves it.
     """
-    if not model.timescales.min(initial=np.inf) > model.lag_time:
+    if not model.timescales.min(initial=np.inf) > model.lag_time * min(_RESOLVED, model.lag):
         return np.inf
     # A process rests on the frames of the states that take part in it.
     shares = 1 / (model.stationary_distribution @ np.abs(model.right_eigenvectors[:, 1:]) ** 4).clip(1.0)
+    # A change within the error of the timescale itself is not worth a longer lag.
+    errors = np.sqrt(model.timescales / (n_frames * model.dt))
     changes = []
     for other in later:
         resolved = model.timescales > other.lag_time * (1.0 if other is later[0] else _RESOLVED)
@@ -32,7 +34,8 @@ def drift(model: HMM, later: list[HMM], n_frames: int) -> float:
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.nan_to_num(np.abs(np.log(other.timescales / model.timescales)), nan=np.inf)
         weights = np.where((np.arange(len(change)) == 0) & (other.lag <= _NEAR * model.lag), 1.0, 0.5)
-        changes += (np.maximum(change - noise, 0.0) * weights)[resolved].tolist()
+        excess = (change - noise) * weights
+        changes += np.where(excess > errors, excess, 0.0)[resolved].tolist()
     return max(changes, default=np.inf)
 
 

@@ -121,7 +121,7 @@ class Residuals:
         return values[leading].clip(max=1.0), scaled.T @ (flux @ root @ vectors[:, leading]) / values[leading]
 
     def _eigenvalue_error(self, values: Floats, functions: Floats) -> Floats:
-        """An eigenvalue λ with the function f makes Σ f(x)f(y) − λ (f(x)² + f(y)²)/2 over the pairs zero."""
+        """An eigenvalue λ and its function f make the sum of f(x)f(y) − λ (f(x)² + f(y)²)/2 zero."""
         outputs, halves = self._forecast.outputs, values * functions**2 / 2
         products = np.array([(functions * (counts @ functions)).sum(axis=0) for counts in self._blocks])
         observed = products - (self._starts + self._ends) @ halves
@@ -133,7 +133,7 @@ class Residuals:
         return np.sqrt(np.maximum(self._scatter(observed - self._occupancies @ expected), jumps.sum(axis=0)))
 
     def _lift(self, values: Floats, functions: Floats, weights: Floats) -> Floats:
-        """Noise E in a matrix raises an eigenvalue λ with the vector u by about |Eu|²/λ; this allows twice that."""
+        """Noise E raises an eigenvalue λ with the vector u by about |Eu|²/λ. This is twice that, or all of λ."""
         noise = np.zeros(len(values))
         for counts, starts, ends in zip(self._blocks, self._starts, self._ends, strict=True):
             image = (
@@ -144,7 +144,7 @@ class Residuals:
         return np.where(size**2 > 9 * noise, 2 * noise / size, size)
 
     def _jump_noise(self, means: Floats) -> Floats:
-        """The variance that the model's own jumps give to sums of these means at the later frame, by first state.
+        """The variance that the model's own jumps give to sums of these means, by the state they start in.
 
         Blocks cannot show it where the data happens to hold few jumps or none.
         """

@@ -75,7 +75,7 @@ class Comparison(Frozen):
     ----------
     predicted, observed : ndarray
     low, high : ndarray
-        The 95% band round `observed`, from blocks of time. NaN where the data is too short to give one.
+        The band round `observed`, from blocks of time. The bands of a test hold all together 95 times in 100.
     """
 
     predicted: Floats
@@ -101,9 +101,9 @@ class ChapmanKolmogorov(Frozen):
     sets : Comparison of shape (k, m, m)
         Entry [t, i, j] is the probability to be in the metastable set j at a time after being in i.
     norm : ndarray, shape (k,)
-        The size of the difference between the predicted and the observed correlation matrix.
+        The Frobenius norm of the predicted minus the observed correlation matrix, over that of the observed.
     norm_noise : ndarray, shape (k,)
-        What the noise of the data alone keeps `norm` below, 95 times in 100.
+        The band of `norm`: what the noise of the data alone keeps it below.
     misfit : ndarray, shape (k,)
         The worst difference at each time, as a multiple of what is allowed. The test fails above 1.
     warnings : tuple of str
@@ -186,7 +186,7 @@ class Suggestion(Frozen):
     lag : int
         In frames.
     reliable : bool
-        False on noise, with no plateau, or if the test fails. `warnings` then says which.
+        False on noise, with no gap or no plateau, or if the test fails. `warnings` then says which.
     reasons : tuple of str
         A sentence for each piece of evidence.
     warnings : tuple of str
@@ -197,7 +197,7 @@ class Suggestion(Frozen):
     test : ChapmanKolmogorov
         Of `model`.
     spectrum : ndarray, shape (p,)
-        The timescales of the processes that stand out from the noise, slowest first. It may be empty.
+        Rough timescales of the processes that stand out from the noise, slowest first. It may be empty.
     candidates : tuple of Candidate
         By rising number of states.
     time_unit : str

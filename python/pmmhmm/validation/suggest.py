@@ -41,8 +41,8 @@ def suggest(
     """Choose the number of states and the lag, and give the evidence.
 
     The gaps in the spectrum of the data propose numbers of states, the widest first. The first is taken whose
-    lag scan has a plateau, whose model passes the Chapman-Kolmogorov test there, and whose last state helps to
-    predict held-out data. The lag is where the plateau starts. On noise, or if no number meets all three,
+    lag scan has a plateau, whose model passes the Chapman-Kolmogorov test there, and whose last state helps
+    to predict held-out data. The lag is where the plateau starts. On noise, or if no number meets all three,
     there is a warning and `reliable` is False.
 
     Parameters
@@ -81,7 +81,7 @@ def suggest(
             tried.append(trials.run(2))
         reasons = explanation.reasons(spectrum, chosen, tried, trials.gain(model.n_states + 1, model.lag))
         model = _converged(trials, model, seed)
-    doubts = explanation.doubts(spectrum, chosen)
+    doubts = explanation.doubts(spectrum, chosen, problem.n_frames)
     for doubt in doubts:
         warn(doubt, ModelWarning)
     return Suggestion(

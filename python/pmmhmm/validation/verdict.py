@@ -30,7 +30,7 @@ class Measured(NamedTuple):
 def judge(
     measured: dict[int, Measured], model: Chain, tolerance: float, widening: float
 ) -> ChapmanKolmogorov:
-    """The result for the lags that are the keys. The bands are `widening` times as wide as this data's noise."""
+    """The result for the lags that are the keys, with bands `widening` times as wide as the data's noise."""
     lags, rows = np.array(list(measured), dtype=np.int64), list(measured.values())
     freedom = np.array([row.n_blocks - 1 for row in rows])
     # With s sets, each time has s − 1 timescales, s (s − 1) free probabilities and one norm.
@@ -55,8 +55,8 @@ def judge(
     passed = bool(misfit.max() <= 1)
     if passed:
         verdict = (
-            f"Passed: out to {format_time(times[-1], model.time_unit)}, every prediction lies in the band of the "
-            f"data or within {tolerance:.0%} of it."
+            f"Passed: out to {format_time(times[-1], model.time_unit)}, every prediction lies in the band "
+            f"of the data or within {tolerance:.0%} of it."
         )
     else:
         verdict = f"Failed: {_worst(misfits, times, slowness, sets, norm, noise, model.time_unit)}"
@@ -114,15 +114,18 @@ def _worst(
         predicted, observed = (
             format_time(part[at], time_unit) for part in (slowness.predicted, slowness.observed)
         )
-        finding = f"the model predicts {predicted} for timescale {at[1] + 1} on the labels, but the data shows {observed}"
+        finding = (
+            f"the model predicts {predicted} for timescale {at[1] + 1} on the labels, "
+            f"but the data shows {observed}"
+        )
     elif kind == 1:
         finding = (
-            f"the model predicts a probability of {sets.predicted[at]:.3g} to go from set {at[1]} to set {at[2]}, "
-            f"but the data shows {sets.observed[at]:.3g}"
+            f"the model predicts a probability of {sets.predicted[at]:.3g} to go from set {at[1]} to set "
+            f"{at[2]}, but the data shows {sets.observed[at]:.3g}"
         )
     else:
         finding = (
-            f"the predicted correlation matrix is off by {norm[at]:.0%}, where noise explains {noise[at]:.0%}, "
-            "so the model lacks a process or has the wrong outputs"
+            f"the predicted correlation matrix is off by {norm[at]:.0%}, where noise explains "
+            f"{noise[at]:.0%}, so the model lacks a process or has the wrong outputs"
         )
     return f"{when}, {finding}. Try more states or a longer lag."
