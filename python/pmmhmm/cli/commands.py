@@ -16,7 +16,7 @@ app = App(
     name="pmmhmm",
     help="""Metastable states and rates from simulations and single-molecule traces.
 
-Examples:
+Example calls:
   pmmhmm demo
   pmmhmm analyze trace.csv -o report.html
   pmmhmm fit runs/*.npy --states 3 --lag 70 --dt "10 ns"
@@ -62,7 +62,7 @@ def analyze(
 
     Reads the files, bins or clusters a signal, chooses states and lag, fits, computes error bars, validates, and writes one HTML page.
 
-    Examples:
+    Example calls:
       pmmhmm analyze trace.csv -o report.html
       pmmhmm analyze runs/ --dt "10 ns" --states 3 --lag "0.7 us"
       pmmhmm analyze fret.txt --outputs gaussian --tables csv --figures svg
@@ -117,7 +117,7 @@ def fit(
 ) -> None:
     """Fit one model, and print its populations, lifetimes and timescales.
 
-    Examples:
+    Example calls:
       pmmhmm fit runs/*.npy --states 3 --lag 70 --dt "10 ns"
       pmmhmm fit trace.csv --bins 30 --states 2 --lag 1 --save model.pmmhmm
       pmmhmm fit fret.txt --outputs gaussian --states 3 --lag 1 --json
@@ -161,7 +161,7 @@ def timescales(
 ) -> None:
     """Scan the timescales over lags, as a table and a plot.
 
-    Examples:
+    Example calls:
       pmmhmm timescales runs/*.npy --states 3 --dt "10 ns" --plot scan.pdf
       pmmhmm timescales trace.csv --bins 30 --states 2 --lags 1,2,5,10 --intervals
 
@@ -195,7 +195,7 @@ def decode(
 ) -> None:
     """Give each frame its state on the most likely path of a saved model.
 
-    Examples:
+    Example calls:
       pmmhmm decode model.pmmhmm trace.csv > states.txt
       pmmhmm decode model.pmmhmm huge.npy -o states.npy
       pmmhmm decode model.pmmhmm runs/ --posteriors -o probabilities.csv
@@ -218,7 +218,7 @@ def decode(
 def inspect(files: Files, /, *, reading: Reading = _READING, general: General = _GENERAL) -> None:
     """Show how data files are understood, or what a model file holds.
 
-    Examples:
+    Example calls:
       pmmhmm inspect COLVAR --column phi
       pmmhmm inspect model.pmmhmm --json
     """
@@ -231,7 +231,7 @@ def inspect(files: Files, /, *, reading: Reading = _READING, general: General = 
 def demo(*, output: Annotated[str | None, Parameter(alias="-o")] = None, general: General = _GENERAL) -> None:
     """Fit a poorly clustered double well, compare with the exact answer, and write a report.
 
-    Examples:
+    Example calls:
       pmmhmm demo
       pmmhmm demo -o double-well.html
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from pmmhmm.errors import InputError
 from pmmhmm.plot import style
-from pmmhmm.plot.scans import draw_bands, measurable, timescale_frame
+from pmmhmm.plot.scans import draw_intervals, measurable, timescale_frame
 from pmmhmm.validation.results import ChapmanKolmogorov
 
 _PREDICTED: dict[str, Any] = {"linewidth": 1.5}
@@ -65,7 +65,10 @@ def chapman_kolmogorov(
     for each, name in zip(axes, names, strict=False):
         _PANELS[name](each, test, scale)
     verdict = "test passed" if test.passed else "test FAILED"
-    axes[0].annotate(verdict, (0.98, 0.99), xycoords="axes fraction", ha="right", va="top", weight="bold")
+    box = {"facecolor": "white", "linewidth": 0, "alpha": 0.85, "pad": 1.5}
+    axes[0].text(
+        0.98, 0.99, verdict, transform=axes[0].transAxes, ha="right", va="top", weight="bold", bbox=box
+    )
     return axes[0] if ax is None else ax
 
 
@@ -82,7 +85,7 @@ def _timescales(ax: Axes, test: ChapmanKolmogorov, scale: style.TimeScale) -> No
         table[:, :_MOST_PROCESSES] * scale.factor
         for table in (both.predicted, both.observed, both.low, both.high)
     )
-    draw_bands(ax, times, low, high)
+    draw_intervals(ax, times, low, high)
     if predicted.size:
         ax.plot(times, measurable(predicted), color=style.INK, **_PREDICTED)
         ax.plot(times, measurable(observed), color=style.INK, **_OBSERVED)

@@ -66,9 +66,11 @@ def implied_timescales(
         table = table if name == "hmm" else table[:, :_MOST_COMPARED]
         if not np.isnan(table).all():
             handles.append(ax.plot(lags, table, label=name.upper(), **look)[0])
-            drawn.append(table.ravel())
+            # One wild direct estimate must not flatten the other curves.
+            reach = 3 * np.nanmax(np.concatenate(drawn)) if name == "pmm" and drawn else np.inf
+            drawn.append(np.minimum(table.ravel(), reach))
     if scan.hmm_low is not None and scan.hmm_high is not None:
-        draw_bands(ax, lags, scan.hmm_low[order] * scale.factor, scan.hmm_high[order] * scale.factor)
+        draw_intervals(ax, lags, scan.hmm_low[order] * scale.factor, scan.hmm_high[order] * scale.factor)
     if exact is not None:
         drawn.append(measurable(to_time_unit(exact, scan.time_unit).ravel() * scale.factor))
         levels = [ax.axhline(value, color="#cc3311", linewidth=1, label="exact") for value in drawn[-1]]
@@ -137,10 +139,11 @@ def measurable(times: Floats) -> Floats:
     return np.where(np.isfinite(times) & (times > 0), times, np.nan)
 
 
-def draw_bands(ax: Axes, x: Floats, low: Floats, high: Floats) -> None:
-    """A band for each column. One that is open at an end runs off the axes."""
-    for lower, upper in zip(low.T.clip(1e-30, 1e30), high.T.clip(1e-30, 1e30), strict=True):
-        ax.fill_between(x, lower, upper, color=style.INK, alpha=0.13, linewidth=0)
+def draw_intervals(ax: Axes, x: Floats, low: Floats, high: Floats) -> None:
+    """A bar for each entry; those of a row stand slightly apart. One that is open at an end runs off the axes."""
+    shifts = 1 + 0.015 * (np.arange(low.shape[1]) % 3 - (low.shape[1] > 1))
+    ends = (end.clip(1e-30, 1e30).ravel() for end in (low, high))
+    ax.vlines(np.outer(x, shifts).ravel(), *ends, color=style.INK, alpha=0.45, linewidth=1.2)
 
 
 def timescale_frame(ax: Axes, lags: Floats, timescales: Floats) -> None:

@@ -20,7 +20,7 @@ from pmmhmm.data.units import readable_unit
 from pmmhmm.errors import ModelWarning, collect_warnings, warn
 from pmmhmm.report.destinations import writing
 from pmmhmm.report.steps import describe_failure
-from pmmhmm.report.wording import display_unit
+from pmmhmm.report.wording import display_unit, rate_unit
 
 if TYPE_CHECKING:
     from pmmhmm.report.analysis import Analysis
@@ -51,7 +51,7 @@ def exhibits(analysis: Analysis) -> Iterator[Exhibit]:
 
     yield _trace(analysis)
     yield one("outputs", "What each state looks like", plot.outputs, model, data)
-    yield one("network", "Network of states", plot.network, model, unit=unit)
+    yield one("network", "Network of states", plot.network, model, unit=rate_unit(model))
     if isinstance(model.discretisation, Clustering):
         yield one("clusters", "Free energy of the clusters", plot.free_energies, model)
     if analysis.scan is not None:
@@ -75,7 +75,7 @@ def _trace(analysis: Analysis) -> Exhibit:
     index = int(data.lengths.argmax())
     duration = int(data.lengths[index]) * model.dt
     width = _CLOSE_UP * max(np.max(model.timescales, initial=0), 4 * model.lag_time)
-    has_close_up = width < duration / 3
+    has_close_up = bool(width < duration / 3)
 
     def draw(figure: Figure) -> None:
         axes = figure.subplots(1 + has_close_up, squeeze=False)[:, 0]
@@ -167,9 +167,9 @@ _CAPTIONS = {
     "suggestion": "Each column holds the timescales of a model with that many states. A further state is worth "
     "having if it adds a slow process that the data's own spectrum shows too.",
     "chapman_kolmogorov": "The model predicts what a plain Markov model of the data finds at longer lags. Its "
-    "lines should stay in or near the 95% bands round the points.",
+    "lines should pass through or near the 95% bars of the points.",
     "chapman_kolmogorov_sets": "The chance to be in the same set of observations after a time, as the model "
-    "predicts it and as the data shows it. Again the lines should stay in or near the bands.",
+    "predicts it and as the data shows it. The lines should stay in or near the 95% bands.",
     "dwell_times": "Visits along the most likely path should follow the model's dashed exponentials. That path "
     "misses the briefest visits, so the steps tend to lie somewhat above.",
     "convergence": "The curve should end in a steep fall. This fit was stopped before it did.",

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import platform
+import re
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 import pmmhmm
 from pmmhmm.data.bins import Bins
@@ -36,7 +37,7 @@ def render(analysis: Analysis) -> str:
     )
     in_python = analysis.command.startswith("pmmhmm.")
     environment.filters.update(
-        advice=lambda text: wording.sentence(text if in_python else wording.for_command_line(text)),
+        advice=lambda text: _with_flags_as_code(text if in_python else wording.for_command_line(text)),
         colour=state_colour,
         ink=lambda state: ink_on(state_colour(state)),
         count="{:,}".format,
@@ -65,6 +66,11 @@ def render(analysis: Analysis) -> str:
         is_clustered=isinstance(model.discretisation, Clustering),
         versions=_versions(with_clusters=isinstance(model.discretisation, Clustering)),
     )
+
+
+def _with_flags_as_code(text: str) -> Markup:
+    escaped = str(escape(wording.sentence(text)))
+    return Markup(re.sub(r"(?<=[ (])--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', escaped))
 
 
 def _figure(exhibit: figures.Exhibit, failures: list[tuple[str, str]]) -> dict[str, Any] | None:

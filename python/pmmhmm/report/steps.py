@@ -101,6 +101,7 @@ def run(
         scan: Any = suggestion.scan
     else:
         scanning = {"lags": _lags_round(model, data), "seed": choices.seed, **choices.fitting(), **running}
+        scanning["intervals"] = errors is not None
         scan = log.attempt("Lag scan", lambda: implied_timescales(data, max(model.n_states, 2), **scanning))
 
     return Analysis(

@@ -71,10 +71,15 @@ def _time(estimate: Estimate, index: int, time_unit: str) -> Figure:
     return _figure(estimate, index, conversion_factor(time_unit, unit) or 1.0, f" {_unit_text(unit)}")
 
 
-def display_unit(model: HMM) -> str:
-    """The one unit of time for the rates and the figures."""
+def display_unit(model: HMM, scale: float = 1.0) -> str:
+    """The one unit for the times in the figures."""
     times = model.lifetimes[np.isfinite(model.lifetimes) & (model.lifetimes > 0)]
-    return readable_unit(float(times.max()) if len(times) else model.lag_time, model.time_unit)
+    return readable_unit(scale * (float(times.max()) if len(times) else model.lag_time), model.time_unit)
+
+
+def rate_unit(model: HMM) -> str:
+    """A unit of time per which the rates need few leading zeros."""
+    return display_unit(model, 100.0)
 
 
 def state_columns(analysis: Analysis) -> dict[str, list[Figure]]:
@@ -102,7 +107,7 @@ def timescales(analysis: Analysis) -> list[Figure]:
 
 def rates(analysis: Analysis) -> list[tuple[int, int, Figure]]:
     """(from, to, rate) in order of the states. Of more than 30, those that carry most jumps."""
-    model, found, unit = analysis.model, analysis._estimates["rate_matrix"], display_unit(analysis.model)
+    model, found, unit = analysis.model, analysis._estimates["rate_matrix"], rate_unit(analysis.model)
     jumps = model.stationary_distribution[:, None] * found.value
     pairs = [(i, j) for i, j in np.ndindex(jumps.shape) if i != j]
     factor = conversion_factor(unit, model.time_unit) or 1.0
@@ -124,10 +129,12 @@ def headline(analysis: Analysis) -> str:
         return "The model has a single state: it describes no slow process, and so it has no rates."
     top = int(model.stationary_distribution.argmax())
     slowest = timescales(analysis)[0]
-    interval = f" (95% interval: {slowest.interval})" if slowest.interval else ""
+    interval = (
+        f" (95% interval: {slowest.interval} {slowest.value.partition(' ')[2]})" if slowest.interval else ""
+    )
     return (
-        f"The model has {model.n_states} states. The most populated, state {top}, holds "
-        f"{model.stationary_distribution[top]:.0%} of the time and lasts "
+        f"The model has {model.n_states} states. The most populated, state {top}, is occupied "
+        f"{model.stationary_distribution[top]:.0%} of the time, and a visit to it lasts "
         f"{_time(analysis._estimates['lifetimes'], top, model.time_unit).value} on average. The slowest "
         f"relaxation takes {slowest.value}{interval}."
     )
@@ -138,13 +145,14 @@ def verdict(analysis: Analysis) -> Verdict:
     if test is None:
         reason = dict(analysis.failures).get("Validation", "")
         return Verdict("failed", "Not validated", f"The test could not be run. {reason}")
+    ground = re.sub(r"^(Passed|Failed)[:,]? ", "In the Chapman-Kolmogorov test, ", test.verdict)
     if not test.passed:
-        return Verdict("failed", "Validation failed: do not rely on these numbers", test.verdict)
+        return Verdict("failed", "Validation failed: do not rely on these numbers", ground)
     if info is not None and not info.converged:
-        return Verdict("doubtful", "Validation passed, but the fit did not converge", test.verdict)
+        return Verdict("doubtful", "Validation passed, but the fit did not converge", ground)
     if suggestion is not None and not suggestion.reliable:
-        return Verdict("doubtful", "Validation passed, but the states or the lag are in doubt", test.verdict)
-    return Verdict("passed", "Validation passed", test.verdict)
+        return Verdict("doubtful", "Validation passed, but the states or the lag are in doubt", ground)
+    return Verdict("passed", "Validation passed", ground)
 
 
 def summary_of(analysis: Analysis) -> Summary:

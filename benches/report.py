@@ -1,0 +1,64 @@
+"""Times `pmmhmm analyze`, from a .npy file to the report, and the trace plot of a long trajectory.
+
+Usage: python benches/report.py [--workload tweezer] [--frames 100000000]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from pmmhmm import fit, plot, systems
+
+
+def time_command(folder, *arguments):
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "pmmhmm", *map(str, arguments)]
+    printed = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
+    return time.perf_counter() - start, printed
+
+
+def time_reports(system):
+    given = ["--states", system.n_states, "--lag", system.lag]
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(Path(folder, "data.npz"), *system.trajectories)
+        print(f"{'pmmhmm --help':44}{time_command(folder, '--help')[0]:8.2f} s")
+        one_fit = time_command(folder, "fit", "data.npz", *given)[0]
+        print(f"{'pmmhmm fit':44}{one_fit:8.2f} s")
+        for name, options in (("states and lag given", given), ("states and lag chosen", [])):
+            seconds, printed = time_command(folder, "analyze", "data.npz", "--json", *options)
+            result = json.loads(printed)
+            print(
+                f"{'pmmhmm analyze, ' + name:44}{seconds:8.2f} s, {seconds / one_fit:.0f} times fit; "
+                f"{result['n_states']} states, lag {result['lag']}, passed: {result['passed']}"
+            )
+
+
+def time_trace(system, frames):
+    model = fit(system.trajectories, system.n_states, system.lag)
+    long = np.resize(system.trajectories[0].astype(np.int16), frames)
+    start = time.perf_counter()
+    figure = Figure()
+    plot.trace(model, long, ax=figure.subplots())
+    figure.savefig(tempfile.TemporaryFile(), format="png")
+    print(f"{f'plot.trace, {frames:,} frames':44}{time.perf_counter() - start:8.2f} s")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--workload", choices=systems.WORKLOADS, default="tweezer")
+    parser.add_argument("--frames", type=int, default=10**8)
+    arguments = parser.parse_args()
+    system = systems.workload(arguments.workload)
+    print(f"{arguments.workload}: {sum(map(len, system.trajectories)):,} frames")
+    time_reports(system)
+    time_trace(system, arguments.frames)
+
+
+if __name__ == "__main__":
+    main()

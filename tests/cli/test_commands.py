@@ -1,0 +1,142 @@
+"""The commands give what the Python functions give."""
+
+from pathlib import Path
+
+import numpy as np
+import pmmhmm
+import pytest
+from pmmhmm import systems
+
+FIT = ("fit", "labels.npy", "--states", 2, "--lag", 5)
+
+
+def test_fit_prints_a_table_or_one_json_object(run, labels):
+    expected = pmmhmm.fit(pmmhmm.Trajectories(labels, "10 ns"), 2, 5)
+    shown = run(*FIT, "--dt", "10 ns")
+    assert (shown.code, shown.out, shown.err) == (0, f"{expected}\n", "")
+    result = run("fit", "labels.npy", "--states", 2, "--lag", "0.05 us", "--dt", "10 ns", "--json").json
+    assert (result["time_unit"], result["lag"], result["converged"]) == ("ns", 5, True)
+    for name in ("timescales", "stationary_distribution", "lifetimes", "rate_matrix"):
+        assert result[name] == getattr(expected, name).tolist()
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (["--bins", 20, "--start", "equilibrium"], {"bins": 20, "start": "equilibrium"}),
+        (["--bins", "-inf,12.7,13.5,inf"], {"bins": [-np.inf, 12.7, 13.5, np.inf]}),
+        (["--bins", "auto", "--restarts", 2, "--seed", 3], {"bins": "auto", "restarts": 2, "seed": 3}),
+        (["--outputs", "gaussian", "--no-reversible"], {"outputs": "gaussian", "reversible": False}),
+        (
+            ["--bins", 9, "--populations", "0.3,0.1,0.6"],
+            {"bins": 9, "stationary_distribution": [0.3, 0.1, 0.6]},
+        ),
+    ],
+)
+def test_options_reach_the_fit(run, force, flags, options):
+    result = run("fit", "force.csv", "--column", "force", "--states", 3, "--lag", 1, "--json", *flags).json
+    assert result["timescales"] == pytest.approx(2 * pmmhmm.fit(force, 3, 1, **options).timescales, rel=1e-9)
+    assert (result["time_unit"], result["signal_unit"]) == ("ms", "pN")
+
+
+def test_pickles_and_datasets_need_their_flags(run, labels):
+    np.save("ragged.npy", np.array([labels[:900], labels[900:]], dtype=object))
+    np.savez("both.npz", states=labels, other=labels[:5])
+    for name, flags in (("ragged.npy", ["--allow-pickle"]), ("both.npz", ["--dataset", "states"])):
+        assert flags[0] in run("fit", name, *FIT[2:]).err
+        assert run("fit", name, *FIT[2:], *flags).code == 0
+
+
+def test_an_unconverged_fit_says_so_and_can_go_on(run, labels):
+    stopped = run(*FIT, "--max-iter", 1, "--checkpoint", "state", "-o", "model")
+    assert (stopped.code, "NOT converged" in stopped.out) == (0, True)
+    assert stopped.err.startswith("pmmhmm: warning: The fit did not converge")
+    quiet = run(*FIT, "--max-iter", 1, "--quiet", "--json")
+    assert (quiet.err, quiet.json["converged"], len(quiet.json["warnings"])) == ("", False, 1)
+    whole = run(*FIT, "--json").json["timescales"]
+    assert run(*FIT, "--checkpoint", "state", "--json").json["timescales"] == whole
+    assert run(*FIT, "--init", "model", "--json").json["timescales"] == pytest.approx(whole, rel=1e-2)
+
+
+def test_json_has_null_for_what_is_not_finite(run, labels):
+    assert run("fit", "labels.npy", "--states", 1, "--lag", 1, "--json").json["lifetimes"] == [None]
+
+
+def test_fit_on_local_workers(run, labels):
+    pytest.importorskip("distributed")
+    on_cluster = run(*FIT, "--dt", "2 ps", "--scheduler", 1, "--json")
+    assert on_cluster.json["timescales"] == pytest.approx(
+        run(*FIT, "--dt", "2 ps", "--json").json["timescales"]
+    )
+
+
+def test_timescales(run, labels):
+    arguments = ("timescales", "labels.npy", "--states", 2, "--dt", "1 ms")
+    result = run(*arguments, "--lags", "1,5 ms", 10**6, "-o", "scan.svg", "--csv", "scan.csv", "--json")
+    expected = pmmhmm.implied_timescales(labels, 2, [1, 5])
+    assert result.json["hmm"] == [*expected.hmm.tolist(), [None]]
+    assert "too long" in result.json["reasons"][2]
+    assert "lag (ms)" in Path("scan.svg").read_text(encoding="utf-8")
+    assert len(Path("scan.csv").read_text(encoding="utf-8").splitlines()) == 4
+    assert "HMM" in run(*arguments).out
+
+
+def test_decode_to_every_format(run, labels):
+    parts = [labels[:3000], labels[3000:5000]]
+    np.savez("parts.npz", *parts)
+    run(*FIT, "--save", "model", "--dt", "2 ns")
+    model = pmmhmm.load_model("model")
+    paths, joined = model.viterbi(parts), np.concatenate(model.viterbi(parts))
+    for output in ("out.npy", "out.npz", "out.csv", "out.txt", "out/"):
+        assert run("decode", "model", "parts.npz", "-o", output).code == 0
+    assert np.array_equal(np.load("out.npy"), joined)
+    assert np.array_equal(np.load("out.npz")["arr_1"], paths[1])
+    assert np.array_equal(np.load("out/states_1.npy"), paths[1])
+    assert np.array_equal(np.loadtxt("out.txt"), joined)
+    table = np.loadtxt("out.csv", delimiter=",", skiprows=1)
+    assert np.array_equal(table[:, 3], joined)
+    assert table[3007, :3].tolist() == [1, 7, 14]
+    assert run("decode", "model", "parts.npz").out == Path("out.txt").read_text()
+    assert run("decode", "model", "parts.npz", "--json").json["states"] == [path.tolist() for path in paths]
+    run("decode", "model", "parts.npz", "--posteriors", "-o", "p.txt")
+    np.testing.assert_allclose(np.loadtxt("p.txt"), np.concatenate(model.posteriors(parts)), rtol=1e-5)
+
+
+def test_decode_a_raw_signal(run, force):
+    run("fit", "force.csv", "--column", 1, "--bins", 20, "--states", 3, "--lag", 1, "-o", "model")
+    states = run("decode", "model", "force.csv", "--json").json["states"]
+    assert states == [pmmhmm.load_model("model").viterbi(force)[0].tolist()]
+
+
+def test_inspect_data_and_models(run, labels, force):
+    signal = run("inspect", "force.csv", "--json").json
+    assert (signal["dt"], signal["time_unit"], signal["columns"]) == (2, "ms", ["force"])
+    assert (signal["values"], signal["maximum"]) == ("signal", [force.max()])
+    assert run("inspect", "labels.npy", "--json").json["label_counts"] == np.bincount(labels).tolist()
+    assert "10 distinct labels" in run("inspect", "labels.npy").out
+    fitted = run(*FIT, "-o", "model.npz", "--json").json
+    assert run("inspect", "model.npz", "--json").json["timescales"] == fitted["timescales"]
+    assert "2 hidden states" in run("inspect", "model.npz").out
+    pmmhmm.fit_msm(labels, 1).save("msm")
+    pmmhmm.fit_pmm(labels, 2, 1).save("pmm")
+    assert [run("inspect", name, "--json").json["kind"] for name in ("msm", "pmm")] == ["MSM", "PMM"]
+
+
+def test_demo_compares_and_spares_the_users_files(run, monkeypatch):
+    shorter = systems.double_well(-0.95, n_trajectories=100, length=10_000)
+    monkeypatch.setitem(systems.WORKLOADS, "double_well_poor", lambda seed: shorter)
+    Path("pmmhmm-demo.html").write_text("mine")
+    assert run("demo", "-o", "pmmhmm-demo.html").code == 5
+    shown = run("demo").out.splitlines()
+    assert shown[2].split() == ["MSM", "HMM", "exact"]
+    msm, hmm, exact = map(float, shown[3].split())
+    assert (msm < exact / 50, hmm) == (True, pytest.approx(exact, rel=0.25))
+    assert run("demo", "--json").json["report"] == "pmmhmm-demo-2.html"
+    assert sorted(path.name for path in Path().iterdir()) == ["pmmhmm-demo-2.html", "pmmhmm-demo.html"]
+    assert Path("pmmhmm-demo.html").read_text() == "mine"
+
+
+def test_bpti(run, shared_data):
+    result = run("fit", shared_data / "bpti.dtraj", "--states", 3, "--lag", 70, "--dt", "10 ns", "--json")
+    assert result.json["timescales"] == pytest.approx([43_600, 21_900], rel=0.02)
+    assert result.err == ""
