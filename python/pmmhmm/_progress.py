@@ -12,7 +12,7 @@ _DELAY_SECONDS = 1.0
 
 @contextmanager
 def progress_bar(description: str, progress: bool | None, total: int | None = None) -> Iterator[Any]:
-    """A tqdm bar on standard error. With `progress=None`, only long work in a terminal or notebook shows it."""
+    """A tqdm bar on standard error. By default, only long work in a terminal or notebook shows it."""
     in_notebook = "ipykernel" in sys.modules
     shown = (
         (in_notebook or (sys.stderr is not None and sys.stderr.isatty())) if progress is None else progress

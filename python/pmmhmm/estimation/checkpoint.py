@@ -90,5 +90,5 @@ class Checkpoint:
 
     def _of_another_fit(self) -> InputError:
         return InputError(
-            f"The checkpoint {self._path} is of other data or other settings. Delete it, or choose another path."
+            f"The checkpoint {self._path} is of other data or settings. Delete it, or choose another path."
         )

@@ -22,9 +22,12 @@ from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Discrete, Gaussian
 
 
-def m_step_for(problem: Problem, chain: ChainEstimator) -> MStep:
+def m_step_for(problem: Problem, chain: ChainEstimator, output_prior: float = 1.0) -> MStep:
     return MStep(
-        chain, LabelEstimator() if problem.survey is None else GaussianEstimator(problem.survey.narrowest)
+        chain,
+        LabelEstimator(output_prior)
+        if problem.survey is None
+        else GaussianEstimator(problem.survey.narrowest),
     )
 
 

@@ -70,8 +70,9 @@ def warn_of_broken_links(counts: Floats, lag: int) -> None:
 def warn_of_floor(states: list[int]) -> None:
     if states:
         warn(
-            f"The width of state(s) {', '.join(map(str, states))} is held at the variance floor: the signal sits on "
-            "one value there, as when a detector saturates. Set such frames to NaN, or use bins.",
+            f"The width of state(s) {', '.join(map(str, states))} is held at the variance floor: the "
+            "signal sits on one value there, as when a detector saturates. Set such frames to NaN, or use "
+            "bins.",
             ModelWarning,
         )
 

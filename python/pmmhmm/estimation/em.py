@@ -26,7 +26,7 @@ class Estimate:
 
 @dataclass(eq=False)
 class EM:
-    """Each iteration is one pass over the data. `best` is always whole, so the loop can be left at any time."""
+    """Each iteration is one pass over the data. `best` is always whole, so an interrupt loses nothing."""
 
     expect: Expectation
     m_step: MStep
@@ -49,7 +49,7 @@ class EM:
         return cls(expect, m_step, first, Accelerator() if accelerate else None)
 
     def run(self, tol: float, max_iter: int, after_iteration: Callable[[EM], None] = lambda _: None) -> EM:
-        """Iterate until the last step and the next both gain less than `tol`, or there are `max_iter` in all."""
+        """Iterate until the last step and the next both gain less than `tol`, or `max_iter` in all."""
         while True:
             current, statistics = self.best.parameters, self.best.statistics
             plain = self.m_step.maximise(statistics, current)

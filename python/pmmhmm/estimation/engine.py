@@ -28,7 +28,7 @@ class EStep(Protocol):
 
 
 class Engine(Protocol):
-    """It starts on the data as given. `discretise` adds labels to a signal, and `scan` comes before counts."""
+    """It starts on the data as given. `discretise` adds labels to a signal, and `scan` precedes counts."""
 
     @property
     def lengths(self) -> Integers:

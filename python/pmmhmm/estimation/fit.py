@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmmhmm._progress import progress_bar
+from pmmhmm._seeds import generator
 from pmmhmm._types import Seed
 from pmmhmm.data.units import Time
 from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, collect_warnings, warn
@@ -47,6 +48,7 @@ def fit(
     client: Any = None,
     progress: bool | None = None,
     stationary_distribution: ArrayLike | None = None,
+    output_prior: float = 1.0,
     restarts: int = 0,
     seed: Seed = None,
     accelerate: bool = True,
@@ -86,8 +88,11 @@ def fit(
     stationary_distribution : array_like, shape (n_states,), optional
         Populations to hold fixed. They go to the states of `init`, or to the states in the order of their
         mean signal, or else to the states of the same rank in population.
+    output_prior : float
+        The prior count of each state, spread evenly over the labels; 1 is the paper's. It keeps every label
+        possible, and costs up to that much log-likelihood for each state.
     restarts : int
-        Further fits from random starts. The best is kept, and `fit_info.restarts_agree` tells if all found it.
+        Further fits from random starts. The best is kept; `fit_info.restarts_agree` says if all agree.
     seed : int or numpy.random.Generator, optional
         For the restarts. Nothing else is random.
     accelerate : bool
@@ -114,8 +119,8 @@ def fit(
     (True, True)
     """
     settings = Settings(
-        n_states, start, reversible, init, tol, max_iter, progress, stationary_distribution, restarts, seed,
-        accelerate, checkpoint,
+        n_states, start, reversible, init, tol, max_iter, progress, stationary_distribution, output_prior,
+        restarts, seed, accelerate, checkpoint,
     )  # fmt: skip
     if init is not None and bins is None:
         outputs = "gaussian" if isinstance(init.outputs, Gaussian) else outputs
@@ -138,7 +143,7 @@ class _Fit:
         self.problem, self.settings, self.lag = problem, settings, problem.lag_in_frames(lag)
         if settings.init is None:
             _check_enough_labels(problem, settings.n_states)
-        self.m_step = m_step_for(problem, settings.chain())
+        self.m_step = m_step_for(problem, settings.chain(), settings.output_prior)
         self.expect = problem.e_step(settings.n_states, self.lag).statistics
         self.guesser: Guesser | None = None
         self.latest: EM | None = None
@@ -181,7 +186,7 @@ class _Fit:
         self.restarts.append(
             best.run(settings.tol, settings.max_iter, self._show).best.statistics.log_likelihood
         )
-        for rng in np.random.default_rng(settings.seed).spawn(settings.restarts):
+        for rng in generator(settings.seed).spawn(settings.restarts):
             em = EM.starting_at(
                 self._starter().random_guess(rng), self.expect, self.m_step, settings.accelerate
             )
@@ -217,6 +222,7 @@ class _Fit:
             settings.n_states,
             self.lag,
             settings.start,
+            float(settings.output_prior),
             bool(settings.reversible),
             bool(settings.accelerate),
         ]
@@ -258,6 +264,7 @@ class _Fit:
             reversible=self.settings.reversible,
             fixed_populations=self.settings.stationary_distribution is not None,
             transition_counts=counts,
+            output_prior=self.settings.output_prior,
             restarts=tuple(self.restarts),
             restarts_agree=agree,
             warnings=(*self.problem.warnings, *map(str, doubts)),
@@ -274,8 +281,8 @@ class _Fit:
         if agree is False:
             found = sum(value > max(self.restarts) - _SAME_OPTIMUM for value in self.restarts)
             warn(
-                f"The restarts disagree: {found} of {len(self.restarts)} fits reached the best optimum, which is "
-                "kept. If that is only one, try more restarts or fewer states.",
+                f"The restarts disagree: {found} of {len(self.restarts)} fits reached the best optimum, "
+                "which is kept. If that is only one, try more restarts or fewer states.",
                 ModelWarning,
             )
 

@@ -58,7 +58,7 @@ class Guesser:
         return memberships
 
     def by_level(self, n_states: int) -> Floats:
-        """Memberships that split a continuous signal by its value alone, for states that are not metastable."""
+        """Memberships that split a signal by its value alone, for states that are not metastable."""
         from pmmhmm.estimation.survey import k_means
 
         sample, cells = self._labelled_sample()

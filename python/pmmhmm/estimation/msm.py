@@ -74,15 +74,16 @@ def _connected_labels(problem: Problem, counts: sparse.csr_array, lag: int) -> I
     frames = np.bincount(sets, problem.label_counts) * (np.bincount(sets) > 1)
     if not frames.any():
         raise InputError(
-            f"At a lag of {lag:,} frames no label is left and then reached again, so there are no kinetics to "
-            "fit. The data is constant or runs one way; add data, or choose another lag."
+            f"At a lag of {lag:,} frames no label is left and then reached again, so there are no kinetics "
+            "to fit. The data is constant or runs one way; add data, or choose another lag."
         )
     inside = sets == frames.argmax()
     if not inside.all():
+        share = problem.label_counts[~inside].sum() / problem.label_counts.sum()
         warn(
-            f"The MSM leaves out the labels {list_labels(problem.labels[~inside])}, with "
-            f"{problem.label_counts[~inside].sum() / problem.label_counts.sum():.2%} of the frames: they are not "
-            "connected to the rest in both directions. Add data, or use pmmhmm.fit, which keeps them as outputs.",
+            f"The MSM leaves out the labels {list_labels(problem.labels[~inside])}, with {share:.2%} of the "
+            "frames: they are not connected to the rest in both directions. Add data, or use pmmhmm.fit, "
+            "which keeps them as outputs.",
             DataWarning,
         )
     return np.flatnonzero(inside)

@@ -37,16 +37,19 @@ class OutputEstimator(Protocol):
     def from_coordinates(self, coordinates: Floats, plain: Any) -> Any: ...
 
 
+@dataclass(frozen=True)
 class LabelEstimator:
-    """Histograms with the paper's prior: a count of 1/n on each of the n labels."""
+    """Histograms with a count of `prior` / n added to each of the n labels. The paper's prior is 1."""
+
+    prior: float
 
     def maximise(self, sums: Floats, previous: LabelOutputs) -> LabelOutputs:
-        counts = sums + 1.0 / sums.shape[1]
+        counts = sums + self.prior / sums.shape[1]
         return LabelOutputs(counts / counts.sum(axis=1, keepdims=True), previous.labels)
 
     def log_prior(self, outputs: LabelOutputs) -> float:
         with np.errstate(divide="ignore"):  # a user's start may have zeros
-            return float(np.log(outputs.probabilities).sum() / len(outputs.labels))
+            return float(self.prior * np.log(outputs.probabilities).sum() / len(outputs.labels))
 
     def coordinates(self, outputs: LabelOutputs) -> Floats:
         return np.sqrt(outputs.probabilities).ravel()

@@ -69,8 +69,8 @@ class Problem:
         short = int(np.count_nonzero(self.lengths <= lag))
         if short:
             warn(
-                f"{short:,} of {len(self.lengths):,} trajectories are too short for the lag of {lag:,} frames, "
-                "and show no transitions. A shorter lag would use more of them.",
+                f"{short:,} of {len(self.lengths):,} trajectories are too short for the lag of {lag:,} "
+                "frames, and show no transitions. A shorter lag would use more of them.",
                 DataWarning,
             )
 

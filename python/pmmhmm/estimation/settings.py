@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 import os
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ class Settings:
     max_iter: int = 1000
     progress: bool | None = None
     stationary_distribution: Any = None
+    output_prior: float = 1.0
     restarts: int = 0
     seed: Seed = None
     accelerate: bool = True
@@ -37,8 +39,10 @@ class Settings:
         self.n_states = whole_number(self.n_states, "The number of states", 1, MAX_STATES)
         self.max_iter = whole_number(self.max_iter, "max_iter", 0, 2**62)
         self.restarts = whole_number(self.restarts, "restarts", 0, 10_000)
-        if not isinstance(self.tol, numbers.Real) or not self.tol >= 0:
+        if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
             raise InputError(f"tol must be a gain in log-likelihood of 0 or more; got {self.tol!r}.")
+        if not isinstance(self.output_prior, numbers.Real) or not 0 < float(self.output_prior) < math.inf:
+            raise InputError(f"output_prior must be a positive count; got {self.output_prior!r}.")
         if self.start not in ("free", "equilibrium"):
             raise InputError(f'start must be "free" or "equilibrium"; got {self.start!r}.')
         if self.init is not None and not isinstance(self.init, HMM):

@@ -48,7 +48,7 @@ class Starter:
         return constrained(guess, self.m_step)
 
     def _warmed_up(self, guesses: list[Parameters]) -> Parameters:
-        """The best guess after early iterations on a few of the lagged sequences, which all see every slow jump."""
+        """The best guess after early iterations on a few lagged sequences, as each sees every slow jump."""
         outputs = guesses[0].outputs
         size = outputs.probabilities.size if isinstance(outputs, LabelOutputs) else outputs.covariances.size
         wanted = max(_WARM_UP_FRAMES, _WARM_UP_FRAMES_PER_PARAMETER * size) if self.accelerate else np.inf

@@ -34,6 +34,8 @@ class FitInfo(Frozen):
     restarts_agree : bool or None
         None without restarts.
     warnings : tuple of str
+    output_prior : float
+        The prior count of each state, spread over the labels.
     """
 
     converged: bool
@@ -48,6 +50,7 @@ class FitInfo(Frozen):
     restarts: tuple[float, ...] = ()
     restarts_agree: bool | None = None
     warnings: tuple[str, ...] = ()
+    output_prior: float = 1.0
 
     def __post_init__(self) -> None:
         counts, agree = self.transition_counts, self.restarts_agree
@@ -61,6 +64,7 @@ class FitInfo(Frozen):
             reversible=bool(self.reversible),
             fixed_populations=bool(self.fixed_populations),
             transition_counts=None if counts is None else np.array(counts, dtype=float),
+            output_prior=float(self.output_prior),
             restarts=tuple(map(float, self.restarts)),
             restarts_agree=None if agree is None else bool(agree),
             warnings=tuple(map(str, self.warnings)),

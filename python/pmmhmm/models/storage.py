@@ -28,6 +28,7 @@ _FIT_ENTRIES = (
     "start",
     "reversible",
     "fixed_populations",
+    "output_prior",
     "restarts_agree",
     "warnings",
 )
