@@ -19,7 +19,8 @@ from pmmhmm.inference.parameters import Parameters, Statistics
 from pmmhmm.models.hmm import HMM
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-3, 1000
-_TRIALS = 15
+_FIRST_TRIALS, _MORE_TRIALS = 5, 10
+_CLEARLY_SHORTER = 0.3
 _NEGLIGIBLE_STEP = 1e-5
 _NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one standard error
 
@@ -52,25 +53,29 @@ class Expansion:
 
         It is judged on each timescale and population, at one pass over the data for each trial.
         """
-        pairs = []
-        for _ in range(_TRIALS):
-            weights = self.blocks.random_weights(rng)
-            first = self.reweighted(weights)
-            statistics = self.blocks.statistics(first, weights)
-            if not np.isfinite(statistics.log_likelihood):
-                return False
-            position, plain = self.chart.position(first), self.m_step.maximise(statistics, first)
-            step = self.response.of(self.chart.position(plain) - position - self._origin)
-            pairs.append([first.transitions, self.chart.parameters(position + step, plain).transitions])
-        firsts, seconds = (kinetic_summaries(stack) for stack in np.swapaxes(pairs, 0, 1))
-        fitted = kinetic_summaries(self.chart.centre.transitions[None])
-        first_steps, second_steps = np.median(np.abs([firsts - fitted, seconds - firsts]), axis=1)
-        return bool((second_steps < first_steps + _NEGLIGIBLE_STEP).all())
+        steps = [self._two_steps(self.blocks.random_weights(rng)) for _ in range(_FIRST_TRIALS)]
+        first, second = np.median(steps, axis=0)
+        if (second < _CLEARLY_SHORTER * first + _NEGLIGIBLE_STEP).all():
+            return True
+        steps += [self._two_steps(self.blocks.random_weights(rng)) for _ in range(_MORE_TRIALS)]
+        first, second = np.median(steps, axis=0)
+        return bool((second < first + _NEGLIGIBLE_STEP).all())
 
     def in_order(self, sample: Parameters) -> Parameters:
         """With its states matched to the model's, unless constraints tie them to their places."""
         is_tied = self.m_step.chain.populations is not None or not self.chart.centre.transitions.all()
         return sample if is_tied else matched(sample, self.chart.centre)
+
+    def _two_steps(self, weights: Floats) -> Floats:
+        """How far each of two Newton steps moves the kinetics, shape (2, quantities)."""
+        chart, first = self.chart, self.reweighted(weights)
+        statistics = self.blocks.statistics(first, weights)
+        if not np.isfinite(statistics.log_likelihood):
+            return np.repeat([[0.0], [np.inf]], 2 * first.n_states - 1, axis=1)
+        position, plain = chart.position(first), self.m_step.maximise(statistics, first)
+        step = self.response.of(chart.position(plain) - position - self._origin)
+        path = (chart.centre, first, chart.parameters(position + step, plain))
+        return np.abs(np.diff(kinetic_summaries(np.array([each.transitions for each in path])), axis=0))
 
     def _em_map(self, position: Floats) -> Floats:
         parameters = self.chart.parameters(position)

@@ -62,12 +62,7 @@ class Gibbs:
 
     def sample(self, count: int, rng: np.random.Generator, advance: Callable[[], None]) -> Draws:
         """Chains that have not mixed run for twice as long, a few times, while that has a chance to help."""
-        streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=(_CHAINS, 2))]
-        # The chains start apart, as R-hat needs.
-        chains = [
-            _Chain(own, self._expansion.em_step(self._expansion.blocks.random_weights(own)))
-            for own in streams
-        ]
+        chains = [self._start(np.random.default_rng(seed)) for seed in rng.integers(2**63, size=(_CHAINS, 2))]
         sweeps = int(
             np.clip(np.ceil(_THINNING * _correlation_time(self._expansion)), _FEWEST_SWEEPS, _MOST_SWEEPS)
         )
@@ -94,6 +89,11 @@ class Gibbs:
         kept = [sample for chain in chains for sample in chain.kept]
         chosen = np.linspace(0, len(kept) - 1, count).round().astype(int)
         return Draws([kept[index] for index in chosen], r_hat, effective, mixed)
+
+    def _start(self, rng: np.random.Generator) -> _Chain:
+        """Chains start apart, as R-hat needs, but not so far that one has lost a rare transition."""
+        weights = (1.0 + self._expansion.blocks.random_weights(rng)) / 2
+        return _Chain(rng, self._expansion.em_step(weights))
 
     def _run(self, chains: list[_Chain], draws: int, sweeps: int, advance: Callable[[], None]) -> None:
         def extend(chain: _Chain) -> None:
