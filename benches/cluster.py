@@ -10,12 +10,14 @@ import pickle
 import statistics
 import tempfile
 import time
+from contextlib import contextmanager
 from pathlib import Path
 from unittest import mock
 
 import numpy as np
 import pmmhmm
 import psutil
+from distributed import Client
 from pmmhmm import systems
 from pmmhmm.estimation.cluster.connection import local_cluster
 from pmmhmm.estimation.cluster.workers import Workers
@@ -49,12 +51,21 @@ def timed(function, *arguments, **options):
     return time.perf_counter() - began, result
 
 
-def compare_fits(name, path, client, repeats):
+@contextmanager
+def two_workers():
+    """They run only while they are timed, since even idle ones would slow the local threads."""
+    with local_cluster(2, 1) as cluster, Client(cluster) as client:
+        pmmhmm.fit_msm([0, 0, 1, 1, 0], 1, client=client)  # the workers import the package
+        yield client
+
+
+def compare_fits(name, path, repeats):
     """Whole fits, from the file names to the model."""
     local, remote = [], []
     for _ in range(repeats):
         local.append(timed(pmmhmm.fit, path, STATES, LAG, threads=2, progress=False))
-        remote.append(timed(pmmhmm.fit, path, STATES, LAG, client=client, progress=False))
+        with two_workers() as client:
+            remote.append(timed(pmmhmm.fit, path, STATES, LAG, client=client, progress=False))
     threads, workers = (statistics.median(seconds for seconds, _ in runs) for runs in (local, remote))
     wanted, found = local[0][1], remote[0][1]
     gap = max(
@@ -63,7 +74,8 @@ def compare_fits(name, path, client, repeats):
     )
     print(
         f"{name:9} threads {threads:5.2f} s, workers {workers:5.2f} s, ratio {workers / threads:.2f}; "
-        f"{wanted.fit_info.iterations} and {found.fit_info.iterations} iterations, models differ by {gap:.0e}"
+        f"{wanted.fit_info.iterations} and {found.fit_info.iterations} iterations, "
+        f"models differ by {gap:.0e}"
     )
 
 
@@ -90,11 +102,11 @@ def measure_passes(name, data, client):
 
     with prepare(data, threads=2) as local, prepare(data, client=client) as remote:
         here, there = (problem.e_step(STATES, LAG).statistics for problem in (local, remote))
-        there(parameters)
+        remote.transition_counts(LAG)  # the shards now have their labels
         with mock.patch.multiple(Workers, submit=counting_submit, gather=counting_gather):
             there(parameters)
         rows = []
-        for _ in range(5):
+        for _ in range(3):
             threads, before = timed(here, parameters)[0], loopback_bytes()
             rows.append((threads, timed(there, parameters)[0], loopback_bytes() - before))
         threads, workers, wire = np.median(rows, axis=0)
@@ -105,8 +117,6 @@ def measure_passes(name, data, client):
 
 
 def main():
-    from distributed import Client
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=float, default=3e8)
     parser.add_argument("--repeats", type=int, default=3)
@@ -117,15 +127,15 @@ def main():
         if not folder.exists():
             write_data(folder, int(arguments.frames))
         runs = [folder / "ensemble" / f"run{number}.npy" for number in range(FILES)]
-        with local_cluster(2, 1) as cluster, Client(cluster) as client:
+        with two_workers() as client:
             print("One pass")
             measure_passes("ensemble", runs[:2], client)
             measure_passes("ensemble", runs, client)
             measure_passes("one long", runs[0], client)
             measure_passes("one long", folder / "long.npy", client)
-            print("Whole fits")
-            compare_fits("ensemble", runs, client, arguments.repeats)
-            compare_fits("one long", folder / "long.npy", client, arguments.repeats)
+        print("Whole fits")
+        compare_fits("ensemble", runs, arguments.repeats)
+        compare_fits("one long", folder / "long.npy", arguments.repeats)
 
 
 if __name__ == "__main__":

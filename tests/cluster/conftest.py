@@ -5,13 +5,19 @@ import pytest
 from pmmhmm import systems
 from pmmhmm.estimation.cluster.connection import local_cluster
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture(scope="session")
 def shared_client():
     """Three worker processes on loopback. One that a test kills is started again by its nanny."""
-    with local_cluster(3, 1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    with (
+        # Or the cluster would give up a worker for good that happens to be down twice, 15 s apart.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
+        local_cluster(3, 1) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
         yield client
 
 

@@ -57,7 +57,7 @@ def test_a_shard_moves_on_to_a_worker_that_replaces_the_lost(client, labels):
     def where(shard, offsets):
         from distributed import get_worker
 
-        return get_worker().address, sum(int(each.sum()) for each in shard)
+        return get_worker().address, sum(float(np.sqrt(each).sum()) for each in shard)
 
     with closing(DaskEngine(labels, "labels", client)) as engine:
         homes, sums = zip(*engine.map_signal(where), strict=True)

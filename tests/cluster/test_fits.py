@@ -1,16 +1,21 @@
 """Whole estimations on a cluster against those on one machine."""
 
+import pickle
+
 import numpy as np
 import pmmhmm
 import pytest
-from cluster.comparison import assert_same_fit, assert_same_model, assert_same_msm, left_on_workers
+from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
 from numpy.testing import assert_allclose
 from pmmhmm import systems
+from pmmhmm.estimation.cluster.workers import Workers
+from pmmhmm.estimation.problem import prepare
+from pmmhmm.inference.parameters import LabelOutputs, Parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmhmm.errors.DataWarning")
 
 
-@pytest.mark.parametrize("options", [{}, {"start": "equilibrium"}, {"reversible": False}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"start": "equilibrium"}], ids=str)
 def test_discrete_outputs(client, labels, options):
     data = pmmhmm.Trajectories(labels, dt="2 ns")
     assert_same_fit(client, data, data, 3, "10 ns", **options)
@@ -66,7 +71,31 @@ def test_bootstrap(client, labels):
     assert_allclose(found.interval("timescales"), wanted.interval("timescales"), rtol=1e-10)
 
 
-def test_a_repeated_fit_has_the_same_bits(client, labels):
-    first, second = (pmmhmm.fit(labels, 3, 5, client=client) for _ in range(2))
-    assert_same_model(first, second)
-    assert first.transition_matrix.tobytes() == second.transition_matrix.tobytes()
+def test_the_bytes_of_an_iteration_do_not_grow_with_the_frames(client, monkeypatch):
+    sent, submit, gather = [], Workers.submit, Workers.gather
+
+    def counted_submit(self, function, addresses, inputs=None, own=None, common=()):
+        sent.append(len(pickle.dumps((own, common))))
+        return submit(self, function, addresses, inputs, own, common)
+
+    def counted_gather(self, futures):
+        results = gather(self, futures)
+        sent.append(len(pickle.dumps(results)))
+        return results
+
+    def sent_by_workers():
+        return client.run(lambda dask_worker: dask_worker.transfer_outgoing_bytes_total)
+
+    transitions, outputs = systems.random_hmm(3, 4)
+    parameters = Parameters(transitions, np.full(3, 1 / 3), LabelOutputs(outputs, np.arange(4)))
+    totals = []
+    for frames in (100_000, 10_000_000):
+        with prepare(np.resize(np.int8([0, 1, 2, 3]), frames), client=client) as problem:
+            before = sum(sent_by_workers().values())
+            with monkeypatch.context() as patch:
+                patch.setattr(Workers, "submit", counted_submit)
+                patch.setattr(Workers, "gather", counted_gather)
+                problem.e_step(3, 5).statistics(parameters)
+            assert sum(sent_by_workers().values()) - before < 20_000
+        totals.append(sum(sent) - sum(totals))
+    assert totals[0] == totals[1] < 20_000

@@ -14,6 +14,7 @@ from pmmhmm.errors import InputError
 
 _MOST_LOCAL_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
+_REMEDY = "Give its address, such as tcp://127.0.0.1:8786, or a number of local workers."
 
 
 @contextmanager
@@ -27,27 +28,32 @@ def connect(scheduler: str | int) -> Iterator[Any]:
             cluster = stack.enter_context(local_cluster(count, max(_cores() // count, 1)))
             yield stack.enter_context(distributed.Client(cluster, set_as_default=False))
             return
+        if not scheduler:
+            raise InputError(f"The scheduler is empty. {_REMEDY}")
         try:
-            client = distributed.Client(scheduler or "none:", set_as_default=False)
+            client = distributed.Client(scheduler, set_as_default=False)
         except (OSError, ValueError, TypeError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {scheduler!r} ({error}). Give its address, such as "
-                "tcp://127.0.0.1:8786, or a number of local workers."
-            ) from error
+            raise InputError(f"No Dask scheduler answers at {scheduler!r} ({error}). {_REMEDY}") from error
         yield stack.enter_context(client)
 
 
 def local_cluster(workers: int, threads: int) -> Any:
     """Worker processes that only this machine can reach, with no dashboard."""
     distributed = require("distributed", "dask[distributed]", "Running on a cluster")
+    # Without a dashboard, the scheduler and older workers still serve HTTP, by default on every interface.
+    private_http = {"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
+
+    def nanny(*arguments: Any, **options: Any) -> Any:
+        return distributed.Nanny(*arguments, **options | private_http)
+
     return distributed.LocalCluster(
         n_workers=workers,
         threads_per_worker=threads,
         processes=True,
         host=_LOOPBACK,
-        # Without a dashboard the scheduler still serves HTTP, by default on every interface.
         dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
+        scheduler_kwargs=private_http,
+        worker_class=nanny,
         # Dask counts the pages of mapped files as memory in use, and would stop a worker for reading them.
         memory_limit=0,
         silence_logs=logging.ERROR,

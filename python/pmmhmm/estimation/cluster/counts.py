@@ -13,7 +13,7 @@ from pmmhmm.estimation.cluster.shards import Shards, add_by_key
 def count_pairs(
     shards: Shards, n_labels: int, lag: int, every: int, edges: Integers
 ) -> list[sparse.csr_array]:
-    """For each block between `edges`, the pairs that start in it, at a multiple of `every` in their trajectory."""
+    """For each block, the pairs that start in it, at a multiple of `every` in their trajectory."""
     shape = (n_labels, n_labels)
     by_block = shards.reduce(add_by_key, _count_within, lag, every, edges)
     if any(stretches.partial for stretches in shards.layout):
@@ -42,10 +42,10 @@ def _margins(shard: Shard, lag: int, every: int) -> tuple[Integers, Integers]:
 
 
 def _coded(shard: Shard, stretch: int, frames: Integers) -> Integers:
-    """Rows (2, k) for those `frames` of a trajectory that are not missing: their offset, and their label's index."""
+    """Rows (2, k) of offsets and label indices, for those `frames` of a trajectory that are not missing."""
     within, labels = frames - shard.stretches.starts[stretch], np.asarray(shard.labels)
     values = shard.labelled[stretch][within]
-    values = np.where(values >= 0, values, 0).astype(np.int64) - ~(values >= 0)  # NaN becomes -1
+    values = np.nan_to_num(values, nan=-1).astype(np.int64)
     known = np.isin(values, labels)
     return np.stack(
         [shard.stretches.offsets[stretch] + within[known], np.searchsorted(labels, values[known])]

@@ -10,7 +10,7 @@ import numpy as np
 
 from pmmhmm._types import Integers
 
-# A cut trajectory costs a second exchange in every iteration, so a shard may be off by this share to avoid it.
+# A cut trajectory costs a second exchange in every iteration, so a shard may be this much off to avoid it.
 _SLACK = 0.01
 
 

@@ -42,7 +42,8 @@ class Plan:
         self._request, stretches = request, shard.stretches
         data, partial = shard.signal if request.on_signal else shard.labelled, stretches.partial
         self._pieces: list[_Piece] = []
-        arrays, offsets = [], []
+        arrays: list[np.ndarray] = []
+        offsets: list[int] = []
         for index, (offset, (trajectory, start, stop)) in enumerate(
             zip(stretches.offsets.tolist(), stretches, strict=True)
         ):
@@ -103,8 +104,8 @@ def plan_for(shard: Shard, request: Request) -> Plan:
 def edges_on_steps(edges: Integers, lengths: Integers, lag: int) -> Integers:
     """The edges of blocks where the kernel puts them, which takes whole trajectories to know.
 
-    It cuts at the nearest lag step that leaves a whole one on each side, and gives the frames between two cuts
-    to the block that holds their middle.
+    It cuts at the nearest lag step that leaves a whole one on each side, and gives the frames between two
+    cuts to the block that holds their middle.
     """
     bounds, inner = np.concatenate([[0], lengths.cumsum()]), edges[1:-1]
     holders = (np.searchsorted(bounds, inner, side="right") - 1).clip(0, len(lengths) - 1)

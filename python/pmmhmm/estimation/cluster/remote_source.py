@@ -91,8 +91,8 @@ class RemoteSource(Source):
         for index, item in zip(indices, items, strict=True):
             if _is_future(item) and item.status == "cancelled":
                 raise InputError(
-                    f"Future {index} of the data is cancelled, or was scattered to a worker that is lost. Dask "
-                    "cannot make scattered data again: pass arrays, paths, or futures from client.submit."
+                    f"Future {index} of the data is cancelled, or was scattered to a worker that is lost. "
+                    "Dask cannot make scattered data again: pass arrays, paths, or submitted futures."
                 )
         return [[future] for future in self._computed(items)]
 
@@ -110,9 +110,9 @@ class RemoteSource(Source):
 
 
 def _is_future(item: Any) -> bool:
-    from distributed import Future
+    import distributed
 
-    return isinstance(item, Future)
+    return isinstance(item, distributed.Future)
 
 
 def _is_delayed(item: Any) -> bool:

@@ -79,7 +79,7 @@ class Shards:
             return self._workers.despite_losses(attempt, self._at_stake)
 
     def _place(self) -> None:
-        """Give each shard without a worker of its own the least loaded one, and build those that are not there."""
+        """Give each shard without a worker of its own the least loaded one, and build what is missing."""
         threads = self._workers.present()
         load = Counter(home for home in self._homes if home in threads)
         for index, home in enumerate(self._homes):

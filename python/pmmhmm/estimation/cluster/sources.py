@@ -38,8 +38,16 @@ class Source:
         for _, group in itertools.groupby(range(len(arrays)), kinds.__getitem__):
             packet = [np.asarray(arrays[index]) for index in group]
             joined = packet[0] if len(packet) == 1 else np.concatenate(packet)
-            futures.append(self.workers.scatter(joined, [address]))
+            futures.append(self.workers.scatter(_narrowed(joined), [address]))
         return futures
+
+
+def _narrowed(array: np.ndarray) -> np.ndarray:
+    """The same values in fewer bytes. Labels mostly come in eight, and need one or two."""
+    if array.dtype.kind == "f" or array.itemsize <= 2:
+        return array
+    reach = max(-int(array.min()), int(array.max()))
+    return array.astype(np.int8 if reach < 2**7 else np.int16) if reach < 2**15 else array
 
 
 def stand_in(shape: tuple[int, ...]) -> np.ndarray:

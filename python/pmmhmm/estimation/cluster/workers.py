@@ -34,8 +34,8 @@ class WorkerLostError(Exception):
 class Workers:
     """A cluster's workers, for the length of one estimation.
 
-    Tasks are tied to their worker, or work stealing could drag a shard across the network after one. Dask lets
-    such a task wait for ever if its worker dies, so every wait here also watches the workers.
+    Tasks are tied to their worker, or work stealing could drag a shard across the network after one. Dask
+    lets such a task wait for ever if its worker dies, so every wait here also watches the workers.
     """
 
     def __init__(self, client: Any) -> None:
@@ -78,7 +78,7 @@ class Workers:
         own: Sequence[tuple[Any, ...]] | None = None,
         common: tuple[Any, ...] = (),
     ) -> list[Future]:
-        """A task `function(*inputs[i], *own[i], *common)` for each address. None lets Dask choose the worker."""
+        """A task `function(*inputs[i], *own[i], *common)` for each address. With None, Dask chooses."""
         from cloudpickle import dumps  # it comes with Dask
 
         shared: Any = dumps((function, *common))
@@ -99,9 +99,15 @@ class Workers:
 
         async def request() -> list[Future]:
             broadcast = len(targets or ()) > 1
-            return [(await self.client.scatter({key: value}, targets, broadcast, asynchronous=True))[key]]
+            # Elsewhere the client may reach only the scheduler, which then passes the data on.
+            direct = isinstance(self.client.cluster, self._distributed.LocalCluster) or None
+            futures = await self.client.scatter({key: value}, targets, broadcast, direct, asynchronous=True)
+            return [futures[key]]
 
-        return self._own(request)[0]
+        try:
+            return self._own(request)[0]
+        except OSError as error:  # the scheduler may not know of the loss yet
+            raise WorkerLostError from error
 
     def compute(self, collections: list[Any], address: str | None = None) -> list[Future]:
         """Futures of Dask arrays or delayed objects, made on one worker if Dask sees fit."""
@@ -133,13 +139,13 @@ class Workers:
             with contextlib.suppress(WorkerLostError, concurrent.futures.CancelledError):
                 return attempt()
         raise InputError(
-            f"Work on {at_stake()} was lost in {counted(attempts, 'attempt')} in a row. See the workers' logs: they may need "
-            "more memory, or data that was scattered to them is gone. If they are only being replaced, raise "
-            "distributed.scheduler.allowed-failures in Dask's configuration."
+            f"Work on {at_stake()} was lost in {counted(attempts, 'attempt')} in a row. See the workers' "
+            "logs: they may need more memory, or data that was scattered to them is gone. If they are only "
+            "being replaced, raise distributed.scheduler.allowed-failures in Dask's configuration."
         )
 
     def close(self) -> None:
-        """Release all that is ours, also what a traceback still refers to, and see it gone from the workers."""
+        """Release all that is ours, also what a traceback refers to, and see it gone from the workers."""
         self._closed, prefix = True, self._prefix
         if self.client.status != "running":
             return
@@ -213,7 +219,7 @@ class Workers:
             if time.monotonic() > deadline:
                 raise InputError(
                     f"The cluster has had no workers for {seconds:g} s. Start some and wait for them with "
-                    "client.wait_for_workers, or raise distributed.comm.timeouts.connect in Dask's configuration."
+                    "client.wait_for_workers, or raise Dask's setting distributed.comm.timeouts.connect."
                 )
             time.sleep(_WATCH_SECONDS)
         return dict(threads)
