@@ -68,7 +68,7 @@ def test_observables_agree_with_matrix_powers(name):
 
 
 def test_data_that_is_not_metastable():
-    model = hidden_model("nearly periodic")
+    model = pmmhmm.HMM(hidden_model("nearly periodic").transition_matrix, systems.random_hmm(3, 9)[1])
     fitted = fit_pmm(model.simulate(200_000, 0).observations, 3, 1)
     np.testing.assert_allclose(fitted.eigenvalues, model.eigenvalues, atol=0.01)
 

@@ -113,7 +113,7 @@ def test_missing_frames_and_new_labels_in_any_order(labels):
     names = 10**12 - 7 * np.arange(12)
     data = names[labels[:50_000]]
     data[::7], data[5::1000] = -1, 3
-    with pytest.warns(DataWarning, match="lacks the labels {3}"):
+    with pytest.warns(DataWarning, match=r"lacks the labels \{3\}"):
         test = chapman_kolmogorov(HMM(TRANSITIONS, OUTPUTS, labels=names), data)
     assert test.passed and len(test.warnings) == 1
 

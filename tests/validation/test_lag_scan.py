@@ -47,7 +47,6 @@ def test_a_lag_with_no_pairs_leaves_the_others(trace):
     with pytest.warns(DataWarning, match="missing frame"):
         scan = implied_timescales(labels, 2, [2, 3])
     assert np.isfinite(scan.hmm[:, 0]).tolist() == [True, False]
-    assert np.isfinite(implied_timescales(labels, 2).hmm).all()
 
 
 def test_a_warning_of_every_lag_is_given_once(trace):

@@ -65,6 +65,13 @@ def test_what_is_given_is_kept():
     assert [(choice.n_states, choice.reliable) for choice in choices] == [(2, False), (1, False), (2, False)]
 
 
+def test_every_other_frame_dark(workload):
+    labels = workload("short_trace").trajectories[0].copy()
+    labels[1::2] = -1
+    choice = suggest(labels)
+    assert (choice.n_states, choice.lag % 2, choice.reliable) == (2, 0, True)
+
+
 def test_labels_that_are_the_states():
     transitions = systems.random_hmm(4, 4, dwell=20)[0]
     assert suggest(pmmhmm.MSM(transitions).simulate(30_000, 0).observations).n_states == 4

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from operator import mul
 
 import numpy as np
 from scipy import linalg
@@ -69,38 +70,47 @@ def spectrum_from_correlations(
     matrices = [symmetric_form(matrix, stationary) for matrix in correlations]
     eigenvalues, projected = np.full(rank, np.nan), np.full((rank, len(stationary)), np.nan)
     eigenvalues[0], projected[0] = 1.0, stationary
-    basis = _subspace(matrices, stationary, min(rank, len(stationary)) - 1)
-    if basis.size:
-        values, vectors = _solve_pencil(np.array([basis.T @ (matrix @ basis) for matrix in matrices]))
-        found = slice(1, len(values) + 1)
-        eigenvalues[found], projected[found] = values, _signed((basis @ vectors).T, stationary)
+    values, vectors = _processes(matrices, stationary, min(rank, len(stationary)) - 1)
+    order = np.argsort(-np.abs(values), kind="stable")
+    found = slice(1, len(values) + 1)
+    eigenvalues[found], projected[found] = values[order], _signed(vectors[:, order].T, stationary)
     return eigenvalues, projected
 
 
-def _subspace(matrices: list[Matrix], stationary: Floats, count: int) -> Floats:
-    """Orthonormal columns that span the processes.
+def _processes(matrices: list[Matrix], stationary: Floats, count: int) -> tuple[Floats, Floats]:
+    """Up to `count` eigenvalues, and the columns u of Π^−½ C(kτ) Π^−½ = Σ λᵏ uuᵀ.
 
-    Directions picked at one lag would fit its noise, which then looks like decay; so all lags pick them.
-    Processes that change sign at each step would cancel in the plain sum, and get an alternating one.
+    Sums over the lags average out the noise. Processes that change sign at each step would cancel in them,
+    so those are found apart, with the signs of the odd lags turned.
     """
-    values = leading_directions(matrices[0], stationary, count, by_modulus=True)[0]
-    parts = []
-    for sign in (1, -1):
-        mean = sum(sign**k * matrix for k, matrix in enumerate(matrices, 1)) / len(matrices)
-        parts.append(leading_directions(mean, stationary, int((sign * values > _ROUNDING).sum()))[1])
-    return np.linalg.qr(np.hstack(parts))[0]
+    leading = leading_directions(matrices[0], stationary, count, by_modulus=True)[0]
+    counts = {sign: int((sign * leading > _ROUNDING).sum()) for sign in (1, -1)}
+    factors = {sign: sign ** np.arange(1.0, len(matrices) + 1) for sign in counts if counts[sign]}
+    values, vectors = np.empty(0), np.empty((len(stationary), 0))
+    # Directions picked at one lag would fit its noise, which then looks like decay; so all lags pick them.
+    spans = [
+        leading_directions(sum(map(mul, matrices, signs / len(signs))), stationary, counts[sign])[1]
+        for sign, signs in factors.items()
+    ]
+    basis = np.linalg.qr(np.hstack(spans))[0] if spans else vectors
+    small = np.array([basis.T @ (matrix @ basis) for matrix in matrices])
+    for sign, signs in factors.items():
+        moduli, columns = _solve_pencil(signs[:, None, None] * small)
+        values = np.append(values, sign * moduli[: counts[sign]])
+        vectors = np.hstack([vectors, basis @ columns[:, : counts[sign]]])
+    return values, vectors
 
 
 def _solve_pencil(matrices: Floats) -> tuple[Floats, Floats]:
-    """The valid λ of Σ C((k + 1)τ) v = λ Σ C(kτ) v, and for each the column u of C(kτ) = Σ λᵏ uuᵀ."""
+    """The λ between 0 and 1 of Σ C((k + 1)τ) v = λ Σ C(kτ) v, largest first, and the column u of each."""
     earlier, later = matrices[:-1].sum(axis=0), matrices[1:].sum(axis=0)
     values, duals = linalg.eig(later, earlier)
-    real = np.isfinite(values) & (np.abs(values.imag) < 1e-9) & (np.abs(values) < 1)
+    real = np.isfinite(values) & (np.abs(values.imag) < 1e-9) & (values.real > 0) & (values.real < 1)
     # A repeated eigenvalue can come back as a barely complex pair, whose two parts span its space.
     values, duals = values[real].real, np.where(values.imag < 0, duals.imag, duals.real)[:, real]
     sums = (values[:, None] ** np.arange(1, len(matrices))).sum(axis=1)
     found = []
-    for index in np.argsort(-np.abs(values), kind="stable"):
+    for index in np.argsort(-values, kind="stable"):
         image = earlier @ duals[:, index]
         weight = sums[index] * (duals[:, index] @ image)
         if weight > 0:  # no process has a negative amplitude in its own autocorrelation

@@ -13,6 +13,8 @@ from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_form
 from pmmhmm.estimation.problem import Problem
 from pmmhmm.inference.blocks import time_blocks
 
+NOISE_EDGE = 3.0  # the eigenvalues of a noise matrix E reach 2 |Eu|; the rest is a margin
+
 _BLOCKS = 32
 _FALSE_ALARMS = 5e-4
 _LEAST_SHARE_OF_PAIRS = 0.1
@@ -49,7 +51,7 @@ def supported_processes(problem: Problem, lag: int, most: int, by_modulus: bool 
     """Of the `most` leading processes at `lag`, those before the first that cannot be told from noise.
 
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
-    is still correlated with itself after twice the lag, and one made of noise is not.
+    is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
     stationary = label_populations(problem)
     symmetric = symmetric_form(problem.transition_counts(lag), stationary)
@@ -58,13 +60,25 @@ def supported_processes(problem: Problem, lag: int, most: int, by_modulus: bool 
     blocks = [counts for counts in blocks if counts.nnz]
     if len(blocks) < 2:
         return Processes(first[:0], first[:0], np.nan)
-    second, errors = _autocorrelations(blocks, vectors / np.sqrt(stationary)[:, None])
-    clear = (second > special.stdtrit(len(blocks) - 1, 1 - _FALSE_ALARMS) * errors) & (
-        by_modulus | (first > 0)
-    )
+    functions = vectors / np.sqrt(stationary)[:, None]
+    second, errors = _autocorrelations(blocks, functions)
+    # A pair two lags apart is made of two pairs one lag apart, so an eigenvalue of noise leaves its square.
+    echo = np.minimum(first**2, NOISE_EDGE**2 * matrix_noise(blocks, functions, second))
+    clear = second - echo > special.stdtrit(len(blocks) - 1, 1 - _FALSE_ALARMS) * errors
+    clear &= by_modulus | (first > 0)
     count = int(np.cumprod(clear).sum())
     beyond = first[count] if count < len(first) else np.nan
     return Processes(first[:count], second[:count], float(beyond))
+
+
+def matrix_noise(blocks: list[sparse.csr_array], functions: Floats, values: Floats) -> Floats:
+    """|Eu|² for the noise E in the symmetric form of the counts, and the unit vector u of each function."""
+    margins = [row_sums(counts) + row_sums(counts.T) for counts in blocks]
+    weights, noise = np.sum(margins, axis=0), np.zeros(len(values))
+    for counts, margin in zip(blocks, margins, strict=True):
+        residual = counts @ functions + counts.T @ functions - values * margin[:, None] * functions
+        noise += (1 / np.maximum(weights, 1.0)) @ residual**2
+    return noise / np.maximum(weights @ functions**2, 1e-300)
 
 
 def _autocorrelations(blocks: list[sparse.csr_array], functions: Floats) -> tuple[Floats, Floats]:

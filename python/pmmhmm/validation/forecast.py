@@ -40,7 +40,8 @@ class Forecast:
         known = _known_labels(problem, labels)
         order = np.argsort(labels)
         columns = order[np.searchsorted(labels, problem.labels[known], sorter=order)]
-        frames = np.bincount(columns, problem.label_counts[known], len(labels))
+        # Pooling by the counts themselves would keep just those labels that chance has made too common.
+        frames = problem.label_counts[known] @ _memberships(outputs, populations)[columns] @ outputs
         keys = np.where(frames < _RARE_FRAMES, -1 - sets.argmax(axis=1), np.arange(len(labels)))
         groups = np.unique(keys, return_inverse=True)[1]
         pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))

@@ -39,22 +39,24 @@ def rough_spectrum(problem: Problem, most: int) -> RoughSpectrum:
     octaves = _octaves(problem, most)
     if not octaves:
         return RoughSpectrum(np.empty(0), np.empty(0), 0)
-    readings: list[list[float]] = [[] for _ in range(_count_clear(octaves[0]))]
-    for octave, processes in enumerate(octaves):
-        lag = 2**octave
+    shortest = min(octaves)
+    readings: list[list[float]] = [[] for _ in range(_count_clear(octaves[shortest]))]
+    for lag, processes in octaves.items():
         # Too little decay to measure says only that the process outlasts the data.
         decays = np.maximum(np.log(processes.first / processes.second), lag / problem.n_frames)
         for values, decay in zip(readings, decays[: _count_clear(processes)], strict=False):
             if decay <= 1 / _RESOLVED or not values:
                 values.append(lag / decay)
     timescales = -np.sort([-np.median(values[-_READINGS:]) for values in readings])
-    gaps = np.append(timescales[:-1] / timescales[1:], _last_gap(octaves[0], timescales[-1]))
+    gaps = np.append(
+        timescales[:-1] / timescales[1:], _last_gap(octaves[shortest], timescales[-1] / shortest)
+    )
     complete = len(timescales) == len(problem.labels) - 1
     # Nothing shows what comes after a complete spectrum. The labels may be the states, unless they are slices
     # of a signal, but any clear gap further up is the better evidence.
     if complete and (len(gaps) == 1 or (problem.discretisation is None and problem.survey is None)):
         gaps[-1] = CLEAR_GAP
-    return RoughSpectrum(timescales, gaps, max(map(len, octaves)), complete)
+    return RoughSpectrum(timescales, gaps, max(map(len, octaves.values())), complete)
 
 
 def default_lags(problem: Problem) -> list[int]:
@@ -74,24 +76,22 @@ def _count_clear(processes: Processes) -> int:
 
 
 def _last_gap(processes: Processes, timescale: float) -> float:
-    """Where the eigenvalues at one frame drop off a cliff, what comes next has died out within that frame."""
+    """Where the eigenvalues drop off a cliff, the next has died out within the lag, the unit of time here."""
     count = _count_clear(processes)
     drop = np.append(processes.first, processes.beyond)[count] / processes.first[count - 1]
     return float(1 - timescale * np.log(max(drop, _FAINTEST))) if drop <= _CLIFF else np.nan
 
 
-def _octaves(problem: Problem, most: int) -> list[Processes]:
+def _octaves(problem: Problem, most: int) -> dict[int, Processes]:
     """The supported processes at the lags 1, 2, 4 and so on, until there are none."""
-    found: list[Processes] = []
-    longest = longest_scanned_lag(problem)
-    while 2 ** len(found) <= longest:
+    found = {}
+    for octave in range(longest_scanned_lag(problem).bit_length()):
         try:
             with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
-                processes = supported_processes(problem, 2 ** len(found), most)
-        except InputError:  # no pairs at this lag
-            break
+                processes = supported_processes(problem, 2**octave, most)
+        except InputError:  # no pairs at this lag, as when every other frame is dark
+            continue
         if not processes:
             break
-        found.append(processes)
-        most = len(processes)
+        found[2**octave], most = processes, len(processes)
     return found

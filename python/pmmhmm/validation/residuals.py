@@ -15,6 +15,7 @@ from pmmhmm._types import Floats
 from pmmhmm.analysis.matrices import row_sums, scale
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.pmm_spectrum import leading_directions
+from pmmhmm.estimation.pmm_support import NOISE_EDGE, matrix_noise
 from pmmhmm.validation.forecast import Forecast
 
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale
@@ -98,7 +99,7 @@ class Residuals:
         error = np.maximum(
             self._eigenvalue_error(observed, functions), self._eigenvalue_error(predicted, expected_functions)
         )
-        parts = (predicted, observed, error, self._lift(observed, functions, weights))
+        parts = (predicted, observed, error, self._lift(observed, functions))
         return Estimate(*(np.pad(part, (0, count - len(part)), constant_values=np.nan) for part in parts))
 
     def norm(self) -> Norm:
@@ -132,16 +133,10 @@ class Residuals:
         jumps = means**2 * of_u + of_v - means * (of_both - of_u - of_v)
         return np.sqrt(np.maximum(self._scatter(observed - self._occupancies @ expected), jumps.sum(axis=0)))
 
-    def _lift(self, values: Floats, functions: Floats, weights: Floats) -> Floats:
-        """Noise E raises an eigenvalue λ with the vector u by about |Eu|²/λ. This is twice that, or all of λ."""
-        noise = np.zeros(len(values))
-        for counts, starts, ends in zip(self._blocks, self._starts, self._ends, strict=True):
-            image = (
-                counts @ functions + counts.T @ functions - values * (starts + ends)[:, None] * functions
-            ) / 2
-            noise += (1 / np.maximum(weights, 0.5)) @ image**2
-        size = values.clip(1e-12)
-        return np.where(size**2 > 9 * noise, 2 * noise / size, size)
+    def _lift(self, values: Floats, functions: Floats) -> Floats:
+        """Noise E raises an eigenvalue λ with the vector u by about |Eu|²/λ: twice that, or all of λ."""
+        noise, size = matrix_noise(self._blocks, functions, values), values.clip(1e-12)
+        return np.where(size**2 > NOISE_EDGE**2 * noise, 2 * noise / size, size)
 
     def _jump_noise(self, means: Floats) -> Floats:
         """The variance that the model's own jumps give to sums of these means, by the state they start in.

@@ -86,9 +86,9 @@ def _eigenvalue_slack(values: Comparison, tolerance: float) -> Floats:
 
 
 def _set_slack(sets: Comparison, tolerance: float) -> Floats:
-    """The tolerance on the probability to have left each set."""
-    left = 1 - sets.predicted.diagonal(axis1=1, axis2=2)
-    return tolerance * np.maximum(left, _LEAST_SLACK)[:, :, None]
+    """The tolerance on what each set has lost since the first time, which is kinetics and not overlap."""
+    stayed = sets.predicted.diagonal(axis1=1, axis2=2)
+    return tolerance * np.maximum(stayed[0] - stayed, _LEAST_SLACK)[:, :, None]
 
 
 def _misfit(compared: Comparison, slack: Floats) -> Floats:
