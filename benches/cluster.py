@@ -1,6 +1,6 @@
 """Two Dask workers of one thread against two local threads, and the bytes that an iteration sends.
 
-python benches/cluster.py [--frames 3e8] [--repeats 3] [--data FOLDER]
+python benches/cluster.py [--frames 3e8] [--repeats 3] [--only passes|fits] [--data FOLDER]
 
 The data is simulated into a temporary folder, or into FOLDER, where it is kept for the next run.
 """
@@ -75,7 +75,8 @@ def compare_fits(name, path, repeats):
     print(
         f"{name:9} threads {threads:5.2f} s, workers {workers:5.2f} s, ratio {workers / threads:.2f}; "
         f"{wanted.fit_info.iterations} and {found.fit_info.iterations} iterations, "
-        f"models differ by {gap:.0e}"
+        f"models differ by {gap:.0e}\n{'':9} each ratio:",
+        *(f"{there[0] / here[0]:.2f}" for here, there in zip(local, remote, strict=True)),
     )
 
 
@@ -120,6 +121,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=float, default=3e8)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", choices=["passes", "fits"])
     parser.add_argument("--data", type=Path)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
@@ -127,15 +129,17 @@ def main():
         if not folder.exists():
             write_data(folder, int(arguments.frames))
         runs = [folder / "ensemble" / f"run{number}.npy" for number in range(FILES)]
-        with two_workers() as client:
-            print("One pass")
-            measure_passes("ensemble", runs[:2], client)
-            measure_passes("ensemble", runs, client)
-            measure_passes("one long", runs[0], client)
-            measure_passes("one long", folder / "long.npy", client)
-        print("Whole fits")
-        compare_fits("ensemble", runs, arguments.repeats)
-        compare_fits("one long", folder / "long.npy", arguments.repeats)
+        if arguments.only != "fits":
+            with two_workers() as client:
+                print("One pass")
+                measure_passes("ensemble", runs[:2], client)
+                measure_passes("ensemble", runs, client)
+                measure_passes("one long", runs[0], client)
+                measure_passes("one long", folder / "long.npy", client)
+        if arguments.only != "passes":
+            print("Whole fits")
+            compare_fits("ensemble", runs, arguments.repeats)
+            compare_fits("one long", folder / "long.npy", arguments.repeats)
 
 
 if __name__ == "__main__":

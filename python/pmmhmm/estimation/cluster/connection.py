@@ -15,6 +15,12 @@ from pmmhmm.errors import InputError
 _MOST_LOCAL_WORKERS = 1024
 _LOOPBACK = "127.0.0.1"
 _REMEDY = "Give its address, such as tcp://127.0.0.1:8786, or a number of local workers."
+# They feed the dashboard, and would take a few percent of the cores that the workers need.
+_NO_MONITORS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 @contextmanager
@@ -46,18 +52,19 @@ def local_cluster(workers: int, threads: int) -> Any:
     def nanny(*arguments: Any, **options: Any) -> Any:
         return distributed.Nanny(*arguments, **options | private_http)
 
-    return distributed.LocalCluster(
-        n_workers=workers,
-        threads_per_worker=threads,
-        processes=True,
-        host=_LOOPBACK,
-        dashboard_address=None,
-        scheduler_kwargs=private_http,
-        worker_class=nanny,
-        # Dask counts the pages of mapped files as memory in use, and would stop a worker for reading them.
-        memory_limit=0,
-        silence_logs=logging.ERROR,
-    )
+    with require("dask", "dask[distributed]", "Running on a cluster").config.set(_NO_MONITORS):
+        return distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=threads,
+            processes=True,
+            host=_LOOPBACK,
+            dashboard_address=None,
+            scheduler_kwargs=private_http,
+            worker_class=nanny,
+            # Dask counts the pages of mapped files as memory in use, and would stop a worker for them.
+            memory_limit=0,
+            silence_logs=logging.ERROR,
+        )
 
 
 def _cores() -> int:

@@ -16,6 +16,7 @@ from pmmhmm.inference.parameters import Parameters, Statistics
 from pmmhmm.inference.passes import OpenEnds, Passes
 
 _KEPT_PLANS = 4
+_TRANSFER_CUTS, _FEWEST_STEPS = 32, 1 << 14
 
 
 class Request(NamedTuple):
@@ -56,12 +57,22 @@ class Plan:
             arrays, offsets = [data[0][:0]], [stretches.offset]
         self._first_block, edges = stretches.blocks_within(np.array(request.edges))
         self._n_blocks = len(edges) - 1
+        frames = shard.frames(arrays, on_signal=request.on_signal)
         self._passes = Passes(
-            shard.frames(arrays, on_signal=request.on_signal),
+            frames,
             request.n_states,
             request.lag,
             phase_step=request.phase_step,
             blocks=Blocks(_among(edges, np.array(offsets), np.array([len(array) for array in arrays]))),
+        )
+        # Of a chain that forgets, a transfer reads only the ends of each cut, so few cuts are far quicker.
+        steps = max((piece.length for piece in self._pieces), default=0) // request.lag // _TRANSFER_CUTS
+        self._coarse = Passes(
+            frames,
+            request.n_states,
+            request.lag,
+            phase_step=request.phase_step,
+            piece_steps=max(steps, _FEWEST_STEPS),
         )
 
     def transfers(self, parameters: Parameters) -> list[Transfer]:
@@ -70,7 +81,7 @@ class Plan:
             Transfer(
                 piece.trajectory,
                 (piece.start + np.arange(0, min(lag, piece.length), step)) % lag // step,
-                self._passes.transfers(parameters, piece.position),
+                self._coarse.transfers(parameters, piece.position),
             )
             for piece in self._pieces
         ]

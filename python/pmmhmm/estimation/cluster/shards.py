@@ -34,6 +34,7 @@ class Shards:
         self._futures: list[Future | None] = [None] * len(self.layout)
         self._steps: list[tuple[Callable[..., Shard], Any]] = []
         self._steps_taken = [0] * len(self.layout)
+        self._latest: list[Future] = []
         self._settled = False
         self._lock = threading.Lock()
 
@@ -71,6 +72,8 @@ class Shards:
                 groups = [futures[first : first + _FAN_IN] for first in range(0, len(futures), _FAN_IN)]
                 homes = homes[::_FAN_IN]
                 futures = self._workers.submit(_combined, homes, groups, common=(combine,))
+            # The last tasks are let go only now: word of it would hold these up in Dask's message batches.
+            self._latest = futures
             results = self._workers.gather(futures)
             self._settled = True
             return results
