@@ -20,7 +20,8 @@ from pmmhmm.models.hmm import HMM
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-3, 1000
 _FIRST_TRIALS, _MORE_TRIALS = 5, 10
-_CLEARLY_SHORTER = 0.3
+# A second step beside the first. Weakly determined outputs make it overshoot, so it overstates the error.
+_CLEARLY_LINEAR, _STILL_LINEAR = 0.5, 2.0
 _NEGLIGIBLE_STEP = 1e-5
 _NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one standard error
 
@@ -49,17 +50,17 @@ class Expansion:
         return self.chart.parameters(self.response.of(self.chart.position(plain) - self._origin), plain)
 
     def is_linear(self, rng: np.random.Generator) -> bool:
-        """Whether, for random weights, a second Newton step would be shorter than the one of `reweighted`.
+        """Whether, for random weights, a second Newton step stays on the scale of the one in `reweighted`.
 
         It is judged on each timescale and population, at one pass over the data for each trial.
         """
         steps = [self._two_steps(self.blocks.random_weights(rng)) for _ in range(_FIRST_TRIALS)]
         first, second = np.median(steps, axis=0)
-        if (second < _CLEARLY_SHORTER * first + _NEGLIGIBLE_STEP).all():
+        if (second < _CLEARLY_LINEAR * first + _NEGLIGIBLE_STEP).all():
             return True
         steps += [self._two_steps(self.blocks.random_weights(rng)) for _ in range(_MORE_TRIALS)]
         first, second = np.median(steps, axis=0)
-        return bool((second < first + _NEGLIGIBLE_STEP).all())
+        return bool((second < _STILL_LINEAR * first + _NEGLIGIBLE_STEP).all())
 
     def in_order(self, sample: Parameters) -> Parameters:
         """With its states matched to the model's, unless constraints tie them to their places."""

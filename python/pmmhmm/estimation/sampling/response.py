@@ -56,7 +56,7 @@ def measure_response(chart: Chart, em_map: Callable[[Floats], Floats]) -> Respon
         """One that keeps the constraints."""
         raw = np.zeros(size)
         raw[part] = (chart.interior * rng.standard_normal(size))[part]
-        raw *= _STEP / max(np.linalg.norm(raw), 1.0)
+        raw *= _STEP / max(float(np.linalg.norm(raw)), 1.0)
         return chart.interior * (chart.position(chart.parameters(raw)) - centre) / _STEP
 
     def add_random_direction(part: slice) -> bool:
