@@ -109,6 +109,12 @@ def test_the_direction_of_a_cycle_is_tested():
     assert not chapman_kolmogorov(HMM((CYCLE + CYCLE.T) / 2, OUTPUTS), data).passed
 
 
+def test_more_states_than_labels_on_the_way_to_an_absorbing_state():
+    transitions = [[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]]
+    model = HMM(transitions, [[0.8, 0.2], [0.5, 0.5], [0.1, 0.9]], initial_distribution=[1, 0, 0])
+    assert chapman_kolmogorov(model, [model.simulate(30, seed).observations for seed in range(200)]).passed
+
+
 def test_missing_frames_and_new_labels_in_any_order(labels):
     names = 10**12 - 7 * np.arange(12)
     data = names[labels[:50_000]]

@@ -98,6 +98,7 @@ def test_a_signal_without_states_has_no_plateau(memory):
     ("data", "options", "message"),
     [
         ([0] * 100, {}, "constant"),
+        ([[0, 1], [1, 1]], {}, "three frames"),
         ([0, 1, 1, 0] * 50, {"n_states": 3}, "more states"),
         ([0, 1, 1, 0] * 50, {"n_states": 0}, "number of states"),
         ([0, 1, 1, 0] * 50, {"lag": 200}, "too long"),

@@ -133,9 +133,10 @@ def _residuals(problem: Problem, model: HMM | MSM, forecast: Forecast, lag: int)
     if len(blocks) < 2:
         return None
     pairs = np.maximum(problem.lengths - lag, 0.0)
+    typical = pairs @ pairs / pairs.sum()
     # A jump shows in as many pairs as span it, unless its trajectory has fewer or it is forgotten sooner.
-    overlap = min(lag, pairs @ pairs / pairs.sum(), max(_slowest(model), 1.0))
-    return Residuals(forecast, blocks, lag // model.lag, overlap)
+    overlap = min(lag, typical, max(_slowest(model), 1.0))
+    return Residuals(forecast, blocks, lag // model.lag, math.ceil(typical / model.lag), overlap)
 
 
 def _slowest(model: HMM | MSM) -> float:

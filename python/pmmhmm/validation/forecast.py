@@ -27,7 +27,7 @@ class Forecast:
     """A chain on m states that is seen through g groups of labels. Nearly all groups are one label."""
 
     transitions: Floats  # (m, m)
-    populations: Floats  # (m,)
+    initial: Floats | None  # (m,); None for an MSM, whose states are seen
     outputs: Floats  # (m, g)
     sets: Floats  # (g, s): memberships in the metastable sets
     grouping: sparse.csr_array  # (n, g), from the labels of the data; those that the model lacks are in none
@@ -48,7 +48,7 @@ class Forecast:
         weights = populations @ outputs + 1e-300
         return cls(
             dense(model.transition_matrix),
-            populations,
+            model.initial_distribution if isinstance(model, HMM) else None,
             outputs @ pooling,
             pooling.T @ (weights[:, None] * sets) / (weights @ pooling)[:, None],
             _selection(known, groups[columns], (len(problem.labels), pooling.shape[1])),
@@ -60,16 +60,24 @@ class Forecast:
             return counts
         return sparse.csr_array(self.grouping.T @ counts @ self.grouping)
 
-    def occupancies(self, frames: Floats) -> Floats:
+    def occupancies(self, frames: Floats, steps: int) -> Floats:
         """How many frames were in each state (b, m), from how many had each label (b, g).
 
-        It is linear and unbiased, so predictions from it hold for data out of equilibrium too.
+        It is linear and unbiased, so predictions from it hold for data out of equilibrium too. What the
+        labels cannot tell is taken from the model's first `steps` steps.
         """
         weights = self.outputs.sum(axis=0) + 1e-300
         overlap = (self.outputs / weights) @ self.outputs.T
-        usual = frames.sum(axis=1, keepdims=True) * self.populations
+        usual = frames.sum(axis=1, keepdims=True) * self._mean_distribution(steps)
         excess = ((frames - usual @ self.outputs) / weights) @ self.outputs.T
         return usual + excess @ np.linalg.pinv(overlap, rcond=_LEAST_DISTINCT, hermitian=True)
+
+    def _mean_distribution(self, steps: int) -> Floats:
+        m = len(self.transitions)
+        if self.initial is None:
+            return np.full(m, 1.0 / m)
+        summing = np.block([[self.transitions, np.eye(m)], [np.zeros((m, m)), np.eye(m)]])
+        return self.initial @ np.linalg.matrix_power(summing, steps)[:m, m:] / steps
 
 
 def _outputs(model: HMM | MSM, problem: Problem) -> tuple[Integers, Floats]:

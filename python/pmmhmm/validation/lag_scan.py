@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import numbers
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -89,7 +88,7 @@ def implied_timescales(
 
 def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:
     """One lag or several, each as a number of frames."""
-    given = [lags] if isinstance(lags, str | numbers.Number) or not np.iterable(lags) else list(lags)
+    given = list(lags) if np.iterable(lags) and not isinstance(lags, str) else [lags]
     if not given:
         raise InputError("lags is empty. Give at least one lag, or leave it out to have them chosen.")
     return [lag_in_frames(lag, dt, time_unit) for lag in given]

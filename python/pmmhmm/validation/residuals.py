@@ -45,19 +45,21 @@ class Residuals:
     ----------
     steps : int
         The lag of the counts, in lags of the model.
+    span : int
+        Over how many lags of the model the pairs of a typical trajectory start.
     overlap : float
         How many pairs of frames see the same jump.
     """
 
     def __init__(
-        self, forecast: Forecast, blocks: list[sparse.csr_array], steps: int, overlap: float
+        self, forecast: Forecast, blocks: list[sparse.csr_array], steps: int, span: int, overlap: float
     ) -> None:
         self._forecast, self._overlap = forecast, overlap
         self._blocks = blocks
         self._total = sum(self._blocks[1:], self._blocks[0])
         self._starts = np.array([row_sums(counts) for counts in self._blocks])
         self._ends = np.array([row_sums(counts.T) for counts in self._blocks])
-        self._occupancies = forecast.occupancies(self._starts)
+        self._occupancies = forecast.occupancies(self._starts, span)
         self._occupancy = self._occupancies.sum(axis=0)
         self._propagator = np.linalg.matrix_power(forecast.transitions, steps)
         self._shares = self._starts.sum(axis=1) / self._starts.sum()

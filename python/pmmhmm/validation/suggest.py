@@ -10,7 +10,7 @@ from pmmhmm._progress import progress_bar
 from pmmhmm._types import Seed
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
-from pmmhmm.errors import ModelWarning, collect_warnings, warn
+from pmmhmm.errors import InputError, ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.problem import prepare
 from pmmhmm.limits import MAX_STATES
@@ -69,6 +69,11 @@ def suggest(
             max_states, n_states := whole_number(n_states, "The number of states", 1, MAX_STATES)
         )
     with prepare(data, outputs, bins, threads, client) as problem, progress_bar("suggest", progress) as bar:
+        if problem.lengths.max() < 3:
+            raise InputError(
+                "No trajectory has three frames, so nothing shows how correlations decay. "
+                "Pass longer trajectories, or choose the number of states yourself."
+            )
         frames = None if lag is None else problem.lag_in_frames(lag)
         spectrum = rough_spectrum(problem, max_states)
         trials = Trials(problem, spectrum, frames, reversible, bar.update)

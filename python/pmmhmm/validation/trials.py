@@ -21,6 +21,7 @@ from pmmhmm.validation.results import Candidate, ChapmanKolmogorov
 _SCAN_ITERATIONS = 150  # a fit that needs more has states that the data hardly tells apart
 _RIVAL_ITERATIONS = 40
 _LEAST_OCTAVES, _MOST_OCTAVES = 4, 10
+_WELL_WITHIN = 16  # times shorter than a timescale
 _LAGS_TESTED = 3
 
 
@@ -74,15 +75,9 @@ class Trials:
 
     def _held_out(self, n_states: int, lag: int, model: HMM | None = None) -> Floats:
         if model is not None or (n_states, lag) not in self._scores:
+            options = {"reversible": self.reversible, "max_iter": _RIVAL_ITERATIONS, "progress": False}
             with collect_warnings():
-                model = model or fit_prepared(
-                    self.problem,
-                    n_states,
-                    lag,
-                    reversible=self.reversible,
-                    max_iter=_RIVAL_ITERATIONS,
-                    progress=False,
-                )
+                model = model or fit_prepared(self.problem, n_states, lag, **options)
             self._scores[n_states, lag] = held_out.held_out_scores(self.problem, model, self.reversible)
             self.step()
         return self._scores[n_states, lag]
@@ -90,22 +85,24 @@ class Trials:
     def _lags(self, n_states: int) -> list[int]:
         """Octaves from well within the first process that is left out to half of the last that is kept."""
         timescales = np.pad(self.spectrum.timescales, (0, n_states))
-        unit = self.lag or 1
-        room = longest_scanned_lag(self.problem)
-        lags = np.unique(np.maximum(unit * 2.0 ** np.arange(-40, 40), 1).astype(np.int64))
-        longest = max(timescales[max(n_states - 2, 0)] / 2, timescales[0] / 16, 8 * unit)
-        lags = lags[lags <= max(min(longest, room), unit)]
-        count = np.clip((lags >= timescales[n_states - 1] / 16).sum(), _LEAST_OCTAVES, _MOST_OCTAVES)
-        exact = timescales[n_states - 1] == 0  # nothing is left out, so the shortest lag may do
-        return sorted({*lags[-count:].tolist(), *[unit] * bool(self.lag or exact)})
+        slowest, last_kept, left_out = timescales[[0, max(n_states - 2, 0), n_states - 1]]
+        base = self.lag or 1
+        wanted = max(last_kept / 2, slowest / _WELL_WITHIN, base * 2 ** (_LEAST_OCTAVES - 1))
+        longest = base
+        while 2 * longest <= min(wanted, longest_scanned_lag(self.problem)):
+            longest *= 2
+        lags = [longest >> octave for octave in range(min(longest.bit_length(), _MOST_OCTAVES))]
+        lags = lags[:_LEAST_OCTAVES] + [lag for lag in lags if lag >= left_out / _WELL_WITHIN]
+        if self.lag or not left_out:  # with nothing left out, a lag of one frame may do
+            lags.append(base)
+        return sorted(set(lags))
 
     def _tested(self, models: dict[int, HMM], moves: dict[int, float]) -> tuple[HMM, ChapmanKolmogorov]:
         """The best lag on the plateau whose model passes, or else the best lag."""
         best, *others = [self.lag] if self.lag else plateau.lags_by_merit(moves)
+        later = [lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL]
         tests = {}
-        for lag in [best, *(lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL)][
-            :_LAGS_TESTED
-        ]:
+        for lag in [best, *later][:_LAGS_TESTED]:
             with collect_warnings() as doubts:
                 test = chapman_kolmogorov_prepared(self.problem, models[lag])
             tests[lag] = replace(test, warnings=tuple(map(str, doubts)))

@@ -50,8 +50,10 @@ def judge(
         norm / (noise + tolerance),
     )
     misfit = np.max([each.reshape(len(lags), -1).max(axis=1, initial=0.0) for each in misfits], axis=0)
-    times = lags * model.dt
-    slowness = Comparison(*(timescales(part.clip(0.0), times[:, None]) for part in vars(values).values()))
+    times = lags.astype(np.float64) * model.dt
+    slowness = Comparison(
+        *(timescales(part.clip(0.0), 1.0) * times[:, None] for part in vars(values).values())
+    )
     passed = bool(misfit.max() <= 1)
     if passed:
         verdict = (
