@@ -95,9 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     warnings.simplefilter("ignore", pmmhmm.DataWarning)
     peak = multiply_adds_per_second()
     rows = [compare(name, options.peer_seconds, peak) for name in options.workloads]
-    print(
-        f"Nanoseconds a frame and iteration. The limit is 3m² multiply-adds at {peak / 1e9:.0f} billion a second.\n"
-    )
+    print(f"Nanoseconds a frame and iteration. The limit is 3m² multiply-adds at {peak / 1e9:.0f} a ns.\n")
     print_table(ITERATION_COLUMNS, [iteration for iteration, _ in rows])
     print("Whole fits. A bound (>) means that deeptime was stopped before it converged.\n")
     print_table(FIT_COLUMNS, [fit for _, fit in rows if fit])

@@ -69,13 +69,22 @@ impl PairCounter<'_> {
         for (trajectory, frames) in stretches(self.data, share) {
             self.cancel.check()?;
             let first = frames.start.next_multiple_of(self.every);
-            let run = |shift: usize| {
-                let frames = first.saturating_add(shift)..frames.end.saturating_add(shift);
-                Run::new(self.data, trajectory, frames, self.every)
+            let run = |from: usize, to: usize| {
+                Run::new(
+                    self.data,
+                    trajectory,
+                    first.saturating_add(from)..frames.end.saturating_add(to),
+                    self.every,
+                )
             };
-            self.codebook.encode(run(0), &mut sources);
-            self.codebook.encode(run(self.lag), &mut targets);
-            for (&from, &to) in sources.iter().zip(&targets) {
+            // With a short lag, sources and targets are mostly the same frames, and are read once.
+            let overlap = self.every == 1 && self.lag < frames.len();
+            self.codebook.encode(run(0, if overlap { self.lag } else { 0 }), &mut sources);
+            if !overlap {
+                self.codebook.encode(run(self.lag, self.lag), &mut targets);
+            }
+            let targets = if overlap { &sources[self.lag..] } else { &targets[..] };
+            for (&from, &to) in sources.iter().zip(targets) {
                 visit(u64::from(from) * row + u64::from(to));
             }
         }

@@ -20,7 +20,7 @@ pub(crate) fn stretches<'a>(
     data: &'a [Series],
     range: Range<usize>,
 ) -> impl Iterator<Item = (usize, Range<usize>)> + 'a {
-    const LONGEST: usize = 1 << 16;
+    const LONGEST: usize = 1 << 13;
     let mut offset = 0;
     data.iter().enumerate().flat_map(move |(trajectory, series)| {
         let start = range.start.saturating_sub(offset);

@@ -1,5 +1,7 @@
 """EM: what it maximises, and that it finds the known kinetics."""
 
+import functools
+
 import numpy as np
 import pmmhmm
 import pytest
@@ -111,9 +113,10 @@ def test_acceleration_gives_the_plain_answer_in_fewer_passes(workload, name):
 def test_acceleration_on_a_chain_that_forgets_slowly():
     truth = HMM([[0.9995, 0.0005], [0.001, 0.999]], [[0.4, 0.3, 0.3], [0.3, 0.3, 0.4]])
     data = truth.simulate(300_000, seed=0).observations
+    fit_data = functools.partial(fit, data, 2, 1, start="equilibrium")
     with pytest.warns(ModelWarning, match="alike"):
-        fast, plain = fit(data, 2, 1, tol=1e-8), fit(data, 2, 1, init=truth, accelerate=False)
-        further = fit(data, 2, 1, init=fast, tol=1e-8, accelerate=False)
+        fast, plain = fit_data(tol=1e-8), fit_data(init=truth, accelerate=False)
+        further = fit_data(init=fast, tol=1e-8, accelerate=False)
     assert fast.fit_info.history[-1] >= plain.fit_info.history[-1]
     assert further.fit_info.history[-1] == pytest.approx(fast.fit_info.history[-1], abs=1e-5)
     assert_allclose(further.timescales, fast.timescales, rtol=1e-4)

@@ -180,7 +180,7 @@ def test_a_driven_cycle(n_states):
         (ROWS, {"init": np.eye(2)}, "must be an HMM"),
         (ROWS, {"init": BASE, "n_states": 3}, "init has 2 states"),
         (ROWS + 10, {"init": BASE}, "none of the labels"),
-        ([0, 1, 0, 1], {"init": HMM([[1, 0], [0.5, 0.5]], np.eye(2)), "lag": 1}, "probability zero"),
+        ([0, 1, 0, 1], {"init": HMM([[0.5, 0.5]] * 2, [[1, 0]] * 2), "lag": 1}, "probability zero"),
         (ROWS, {"stationary_distribution": [0.5, 0.6]}, "sums to"),
         (ROWS, {"stationary_distribution": [0.5, 0.5], "reversible": False}, "Only a reversible"),
         (Trajectories([ROWS.T, ROWS.T]), {}, "4 columns"),

@@ -67,12 +67,25 @@ def memberships_from_eigenvectors(right: Floats, stationary: Floats) -> Floats:
         return np.ones((n, 1))
     if stationary.min() < _NEGLIGIBLE:  # eigenvectors can be huge there; only their span matters
         right, stationary = np.linalg.qr(right)[0], np.maximum(stationary, _NEGLIGIBLE)
-    memberships = _enclose(right @ np.linalg.inv(right[_corner_states(right)]))
+    memberships = _enclose(_inner_simplex(right))
     if 2 < m < n:  # otherwise the first simplex is the only tight one
         memberships = _enclose(sharpen(memberships, stationary))
     return np.ascontiguousarray(
         memberships[:, np.argsort(-(stationary @ memberships).round(12), kind="stable")]
     )
+
+
+def clipped_memberships(right: Floats) -> Floats:
+    """The paper's memberships: those of the inner simplex, with negative ones set to 0.
+
+    They leave the slow subspace, but stay crisp where a few noisy labels would blur an enclosing simplex.
+    """
+    memberships = _inner_simplex(right).clip(0.0)
+    return memberships / memberships.sum(axis=1, keepdims=True)
+
+
+def _inner_simplex(right: Floats) -> Floats:
+    return right @ np.linalg.inv(right[_corner_states(right)])
 
 
 def _corner_states(right: Floats) -> list[int]:

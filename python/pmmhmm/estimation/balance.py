@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse, special
 
-from pmmhmm.analysis.matrices import Matrix, row_sums
+from pmmhmm.analysis.matrices import Matrix, dense, row_sums
 from pmmhmm.errors import ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.reversible import reversible_matrix
 
 _FALSE_ALARMS = 1e-4
+_DENSE_LABELS = 300
 
 
 def is_driven(counts: Matrix, lag: int) -> bool:
@@ -17,9 +18,7 @@ def is_driven(counts: Matrix, lag: int) -> bool:
 
     Relaxation from a start out of equilibrium passes it, as a reversible matrix explains that.
     """
-    counts = sparse.csr_array(counts)
-    both = sparse.coo_array(counts + 1j * counts.T)
-    upper = both.data[both.row < both.col]
+    upper = _paired_counts(counts)
     cycles = len(upper) - (counts.shape[0] - 1)
     if cycles < 1:
         return False
@@ -28,12 +27,22 @@ def is_driven(counts: Matrix, lag: int) -> bool:
     mean = (upper.real + upper.imag) / 2
     if 2 * sum(special.xlogy(side, side / mean).sum() for side in (upper.real, upper.imag)) < threshold:
         return False  # symmetric counts already explain it, and the best reversible matrix does better
+    counts = sparse.csr_array(counts)
     linked = sparse.csr_array(counts + 1e-9 * counts.T + 1e-9 * sparse.identity(counts.shape[0]))
     with collect_warnings():
         transitions = sparse.coo_array(reversible_matrix(linked)[0])
     observed = np.asarray(linked[transitions.row, transitions.col]).ravel()
     expected = row_sums(linked)[transitions.row] * transitions.data
     return bool(2 * special.kl_div(observed, np.maximum(expected, 1e-300)).sum() > threshold)
+
+
+def _paired_counts(counts: Matrix) -> np.ndarray:
+    """Cᵢⱼ + i Cⱼᵢ for each pair i < j with a count."""
+    if counts.shape[0] <= _DENSE_LABELS:
+        both = np.triu(dense(counts), 1) + 1j * np.triu(dense(counts).T, 1)
+        return both[both != 0]
+    pairs = sparse.coo_array(counts + 1j * counts.T)
+    return pairs.data[pairs.row < pairs.col]
 
 
 def warn_if_driven(counts: Matrix, lag: int) -> bool:

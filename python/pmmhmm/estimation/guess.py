@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
 from pmmhmm.analysis.matrices import graph, row_sums, scale
-from pmmhmm.analysis.pcca import memberships_from_eigenvectors
+from pmmhmm.analysis.pcca import clipped_memberships
 from pmmhmm.analysis.spectrum import reversible_spectrum
 from pmmhmm.estimation.output_estimators import GaussianEstimator
 from pmmhmm.estimation.problem import Problem
@@ -54,7 +54,7 @@ class Guesser:
         stationary, scaling = weights[kept] / weights[kept].sum(), weights[kept] ** -0.5
         right = reversible_spectrum(scale(flux, scaling, scaling), stationary, n_states)[1]
         memberships = np.full((len(weights), n_states), 1.0 / n_states)
-        memberships[kept] = memberships_from_eigenvectors(right, stationary)
+        memberships[kept] = clipped_memberships(right)
         return memberships
 
     def by_level(self, n_states: int) -> Floats:

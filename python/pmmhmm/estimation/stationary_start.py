@@ -12,7 +12,7 @@ from pmmhmm.analysis.stationary import stationary_distribution
 def transitions_with_stationary_start(counts: Floats, first_states: Floats, previous: Floats) -> Floats:
     """The T that maximises Σ Cᵢⱼ ln Tᵢⱼ + Σ gᵢ ln πᵢ(T), and is never worse than `previous`.
 
-    It has no closed form. The variables are logits, scaled by the root of the counts to even out the curvature.
+    It has no closed form. The variables are logits, scaled by the counts to even out the curvature.
     """
     identity, scales = np.eye(len(counts)), (counts + 1.0) ** -0.5
 

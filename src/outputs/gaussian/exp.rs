@@ -4,6 +4,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{f64x8, u64x8};
 
 /// The polynomial that meets 2ˣ at the 11 Chebyshev nodes of [−½, ½], where it is right to 4 × 10⁻¹⁶.
+#[allow(clippy::approx_constant)] // The linear term is near ln 2, and differs from it on purpose.
 const POLYNOMIAL: [f64; 11] = [
     1.0,
     0.69314718055995,
