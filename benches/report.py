@@ -4,6 +4,7 @@ Usage: python benches/report.py [--workload tweezer] [--frames 100000000]
 """
 
 import argparse
+import io
 import json
 import subprocess
 import sys
@@ -45,7 +46,7 @@ def time_trace(system, frames):
     start = time.perf_counter()
     figure = Figure()
     plot.trace(model, long, ax=figure.subplots())
-    figure.savefig(tempfile.TemporaryFile(), format="png")
+    figure.savefig(io.BytesIO(), format="png")
     print(f"{f'plot.trace, {frames:,} frames':44}{time.perf_counter() - start:8.2f} s")
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pmmhmm
 import pytest
 from pmmhmm import systems
+from pmmhmm.cli import reporting
 
 FIT = ("fit", "labels.npy", "--states", 2, "--lag", 5)
 
@@ -123,7 +124,7 @@ def test_inspect_data_and_models(run, labels, force):
 
 
 def test_demo_compares_and_spares_the_users_files(run, monkeypatch):
-    shorter = systems.double_well(-0.95, n_trajectories=100, length=10_000)
+    shorter = systems.double_well(-0.95, n_trajectories=50, length=20_000)
     monkeypatch.setitem(systems.WORKLOADS, "double_well_poor", lambda seed: shorter)
     Path("pmmhmm-demo.html").write_text("mine")
     assert run("demo", "-o", "pmmhmm-demo.html").code == 5
@@ -131,7 +132,8 @@ def test_demo_compares_and_spares_the_users_files(run, monkeypatch):
     assert shown[2].split() == ["MSM", "HMM", "exact"]
     msm, hmm, exact = map(float, shown[3].split())
     assert (msm < exact / 50, hmm) == (True, pytest.approx(exact, rel=0.25))
-    assert run("demo", "--json").json["report"] == "pmmhmm-demo-2.html"
+    assert shown[-1] == "Report: pmmhmm-demo-2.html"
+    assert reporting._is_ours_to_write("pmmhmm-demo-2.html")
     assert sorted(path.name for path in Path().iterdir()) == ["pmmhmm-demo-2.html", "pmmhmm-demo.html"]
     assert Path("pmmhmm-demo.html").read_text() == "mine"
 

@@ -100,7 +100,7 @@ def test_a_closed_pipe_is_quiet(run, labels):
     run("fit", "labels.npy", *MODEL.split(), "-o", "model")
     reader, writer = os.pipe()
     os.close(reader)
-    for arguments in (["decode", "model", "labels.npy"], ["--help"]):
+    for arguments in (["decode", "model", "labels.npy"], ["inspect", "model"]):
         result = subprocess.run([*PMMHMM, *arguments], stdout=writer, stderr=subprocess.PIPE)
         assert (result.returncode, result.stderr) == (141, b"")
     os.close(writer)

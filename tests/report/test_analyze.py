@@ -12,7 +12,7 @@ import pmmhmm
 import pytest
 from pmmhmm import InputError, ModelWarning, analyze, systems
 from pmmhmm.cli import main
-from pmmhmm.report import exports, steps
+from pmmhmm.report import exports, steps, wording
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmhmm.PmmhmmWarning")
 
@@ -76,7 +76,8 @@ def test_options_survive_in_the_command(hidden, tmp_path, monkeypatch, capsys):
     np.save("-signal.npy", noisy(hidden))
     options = {"bins": np.array([-2, 0.2, 0.5, 3]), "dt": (2, "ms"), "reversible": False, "title": "-a b"}
     first = analyze(Path("-signal.npy"), start="equilibrium", **options, **QUICK)
-    assert main([*shlex.split(first.command)[1:], "--json"]) == 0
+    assert main([*shlex.split(first.command)[1:], "--json", "--figures=pdf", "--figure-format=pdf"]) == 0
+    assert Path("pdf/lag_scan.pdf").read_bytes().startswith(b"%PDF")
     assert json.loads(capsys.readouterr().out)["log_likelihood"] == first.model.fit_info.log_likelihood
 
 
@@ -91,12 +92,10 @@ def test_tables_hold_the_numbers_and_no_formula(awkward):
     assert read_table(folder / "trajectories.csv")[0]["source"] == f"'{awkward.name}"
 
 
-def test_figure_files(awkward, tmp_path):
+def test_figure_files(awkward):
     written = {path.name for path in (awkward.folder / "svg").iterdir()}
     assert {"trace.svg", "network.svg"} <= written <= set(exports.figure_files("svg"))
     assert awkward.column in html.unescape((awkward.folder / "svg/outputs.svg").read_text(encoding="utf-8"))
-    awkward.analysis.save_figures(tmp_path, "pdf")
-    assert (tmp_path / "lag_scan.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_the_result_pickles_and_shows_as_a_table(awkward):
@@ -130,7 +129,7 @@ def test_takes_the_only_continuous_signal_and_says_so(hidden, tmp_path):
     assert 'the only continuous one is used: "distance_nm"' in result.decisions[0]
     assert result.model.signal_unit == "nm"
     np.savez(tmp_path / "paths.npz", one=hidden, other=hidden)
-    with pytest.raises(InputError, match='"one".*"other"'):
+    with pytest.raises(InputError, match=r'"one".*"other"'):
         analyze(tmp_path / "paths.npz")
 
 
@@ -140,6 +139,12 @@ def test_a_failed_validation_comes_before_the_numbers():
     page = result.html()
     assert result.passed is False
     assert page.index("Validation failed") < page.index('id="states"')
+
+
+def test_a_state_that_is_never_left_spoils_the_verdict(hidden):
+    result = analyze(np.append(hidden, [2] * 500), n_states=3, lag=1, n_samples=0)
+    assert "never left" in result.warnings[0]
+    assert wording.verdict(result).kind != "passed"
 
 
 def test_failed_steps_are_reported_and_the_rest_stands(hidden, monkeypatch):

@@ -33,7 +33,7 @@ class Job:
     scheduler: str | None
 
     def arguments(self, console: Console, lag: str | None) -> dict[str, Any]:
-        """The data and the options for an estimator. Workers read the files, unless they need treating here."""
+        """The data and the options for an estimator. Workers read any files that need no treating here."""
         choices = Choices(self.n_states, lag, seed=self.general.seed, **self.signal.keywords())
         data: Any = Files(self.files, **vars(self.reading))
         if self.scheduler is None or choices.wants_clusters or choices.period is not None:

@@ -93,15 +93,15 @@ def _explained(error: Exception) -> tuple[Exit, str]:
     if isinstance(error, OSError) and error.strerror:
         return Exit.OUTPUT, f"Cannot write {error.filename or 'the results'}: {error.strerror}."
     return Exit.FAULT, (
-        f"Unexpected {type(error).__name__}: {error}. This is a fault in pmmhmm; for a bug report, run it again "
-        "with PMMHMM_TRACEBACK=1."
+        f"Unexpected {type(error).__name__}: {error}. This is a fault in pmmhmm; for a bug report, "
+        "run it again with PMMHMM_TRACEBACK=1."
     )
 
 
 def _drop_output() -> None:
     """Python flushes standard output once more as it ends, which would fail aloud."""
     if sys.stdout is sys.__stdout__:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
 
 
 @contextmanager

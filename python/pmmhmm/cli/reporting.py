@@ -56,8 +56,8 @@ def run_demo(output: str | None, general: General) -> None:
         }
         analysis.save(output)
         heading = (
-            "A particle hops between two wells, but is seen only as two labels that are split in the wrong place.\n"
-            f"The slowest timescale in frames, from {analysis.data.n_frames:,} frames at a lag of {system.lag}:"
+            "A particle hops between two wells, but is seen as two labels split in the wrong place.\n"
+            f"The slowest timescale in frames, from {analysis.data.n_frames:,} frames at lag {system.lag}:"
         )
         columns = {
             name: [f"{value:.0f}"]

@@ -68,7 +68,8 @@ def network(
     logs = np.log([rates[link] for link in shown] or [1.0])
     weights = (logs - logs.min() + 1) / (np.ptp(logs) + 1)
     # A crowded network has no room for leading zeros, so a common power of ten goes below it.
-    power = round(float(np.median(logs)) / np.log(10) - 0.5) if m > 6 else 0
+    power = int(np.floor(np.median(logs) / np.log(10)))
+    power = 0 if m <= 6 or -1 <= power <= 1 else power
     arrows = [
         Arrow(nodes[i], nodes[j], weight, _short(rates[i, j] / 10.0**power), _bend(nodes[i], nodes[j], m))
         for (i, j), weight in zip(shown, weights, strict=False)
@@ -177,7 +178,7 @@ def flux(reactive_flux: ReactiveFlux, ax: Axes | None = None, *, unit: str | Non
 
 
 def _spread(committors: Floats) -> Floats:
-    """Centres at the rising committors. The ends lie level, and each other state as far from the rest as it can."""
+    """Centres at the rising committors. The ends lie level, and the others keep as far apart as they can."""
     levels = np.linspace(0.3, -0.3, 13) * (1.0 if len(committors) <= 6 else 1.3)
     centres = np.column_stack([committors, np.zeros(len(committors))])
     for index in 3 * list(range(1, len(centres) - 1)):

@@ -116,8 +116,8 @@ def _points(model: Any, coordinates: ArrayLike | None) -> tuple[Floats, list[str
     points = rule.centres[labels] if coordinates is None else finite_array(coordinates, "coordinates")
     if points.ndim not in (1, 2) or not points.size or len(labels) != len(points) <= labels.max():
         raise InputError(
-            f"coordinates needs a value or a row for each of the {len(labels):,} labels in model.labels, or for "
-            f"each number up to {labels.max()}, but has shape {points.shape}."
+            f"coordinates needs a value or a row for each of the {len(labels):,} labels in model.labels, "
+            f"or for each number up to {labels.max()}, but has shape {points.shape}."
         )
     points = points.reshape(len(points), -1)[slice(None) if len(points) == len(labels) else labels, :2]
     return points, [f"{name} 1", f"{name} 2"] if points.shape[1] == 2 else [name]

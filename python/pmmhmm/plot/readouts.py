@@ -1,4 +1,4 @@
-"""Where on an axis an observation is drawn: at its signal, at its label, or at its place among sorted labels."""
+"""Where on an axis an observation is drawn: at its signal, its label, or its place among sorted labels."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def label_axis(model: HMM) -> LabelAxis:
     labels, n = model.labels, len(model.labels)
     if isinstance(model.discretisation, Bins):
         return LabelAxis(signal_title(model), model.discretisation.edges, labels)
-    ranks, title = np.arange(n + 1) - 0.5, "labels, in rising order"
+    ranks, title = np.linspace(-0.5, n - 0.5, n + 1), "labels, in rising order"
     order = np.argsort(labels)
     home = model.memberships.argmax(axis=1)
     common = order[model.label_distribution[order] > 0.1 / n]

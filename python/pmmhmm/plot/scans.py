@@ -60,7 +60,7 @@ def implied_timescales(
     lags = scan.lag_times[order] * scale.factor
     ax = style.axes_or_new(ax)
     handles: list[Artist] = []
-    drawn = []
+    drawn: list[Floats] = []
     for name, look in _CURVES.items():
         table = measurable(getattr(scan, name)[order] * scale.factor)
         table = table if name == "hmm" else table[:, :_MOST_COMPARED]
@@ -107,7 +107,7 @@ def suggestion(suggestion: Suggestion, ax: Axes | None = None, *, unit: str | No
     ax = style.axes_or_new(ax)
     spectrum = measurable(suggestion.spectrum * scale.factor)
     levels = [ax.axhline(value, color=style.VIOLET, linestyle=":", label="spectrum") for value in spectrum]
-    drawn = [[np.nan], spectrum]
+    drawn = [np.full(1, np.nan), spectrum]
     for candidate in suggestion.candidates:
         row = measurable(candidate.scan.hmm[candidate.scan.lags == candidate.lag].ravel() * scale.factor)
         ax.plot(np.full(len(row), candidate.n_states), row, **_mark(candidate.passed))
@@ -140,10 +140,10 @@ def measurable(times: Floats) -> Floats:
 
 
 def draw_intervals(ax: Axes, x: Floats, low: Floats, high: Floats) -> None:
-    """A bar for each entry; those of a row stand slightly apart. One that is open at an end runs off the axes."""
+    """A bar for each entry, those of a row slightly apart. One with an open end runs off the axes."""
     shifts = 1 + 0.015 * (np.arange(low.shape[1]) % 3 - (low.shape[1] > 1))
-    ends = (end.clip(1e-30, 1e30).ravel() for end in (low, high))
-    ax.vlines(np.outer(x, shifts).ravel(), *ends, color=style.INK, alpha=0.45, linewidth=1.2)
+    bottoms, tops = (end.clip(1e-30, 1e30).ravel() for end in (low, high))
+    ax.vlines(np.outer(x, shifts).ravel(), bottoms, tops, color=style.INK, alpha=0.45, linewidth=1.2)
 
 
 def timescale_frame(ax: Axes, lags: Floats, timescales: Floats) -> None:

@@ -45,7 +45,8 @@ def state_colour(state: int) -> str:
     """
     tint, index = divmod(whole_number(state, "The state", 0, NO_LIMIT), len(_PALETTE))
     whiteness = 0.5 * tint % 0.73  # 0, 0.5, 0.27 and so on, never near white
-    return to_hex(tuple(value + (1 - value) * whiteness for value in to_rgb(_PALETTE[index])))
+    red, green, blue = (value + (1 - value) * whiteness for value in to_rgb(_PALETTE[index]))
+    return to_hex((red, green, blue))
 
 
 def ink_on(colour: str) -> str:

@@ -88,7 +88,7 @@ class Analysis:
         save_all(self, Path(folder), format)
 
     def to_dict(self) -> dict[str, Any]:
-        """The results as plain values for JSON, with None for what is not finite. Times are in `time_unit`."""
+        """The results as plain values for JSON, with None for what is not finite."""
         return records.strict(records.of_analysis(self))
 
     def __repr__(self) -> str:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.errors import collect_warnings
-from pmmhmm.estimation.uncertainty import Uncertainty
-from pmmhmm.models.hmm import HMM
+
+if TYPE_CHECKING:
+    from pmmhmm.estimation.uncertainty import Uncertainty
+    from pmmhmm.models.hmm import HMM
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,7 @@ def estimates_of(model: HMM, errors: Uncertainty | None) -> dict[str, Estimate]:
         "timescales": lambda each: each.timescales,
         "rate_matrix": lambda each: each.rate_matrix,
         "means": lambda each: each._means_of_signal(),
+        "stds": lambda each: getattr(each.outputs, "stds", None),
     }
     found = {}
     for name, quantity in quantities.items():

@@ -62,18 +62,18 @@ def tables_of(analysis: Analysis) -> dict[str, Table]:
     m, unit = model.n_states, model.time_unit
     states: Table = [("state", range(m)), *_interval("population", found["stationary_distribution"])]
     states += _interval("lifetime", found["lifetimes"], unit)
-    if "means" in found:
-        for index, name in enumerate(signal_names(analysis)):
-            cells = np.s_[:, index] if found["means"].value.ndim > 1 else np.s_[:]
-            states += _interval(f"mean {name}", found["means"], model.signal_unit, cells)
+    for key, word in (("means", "mean"), ("stds", "width of")):
+        for index, name in enumerate(signal_names(analysis) if key in found else ()):
+            cells = np.s_[:, index] if found[key].value.ndim > 1 else np.s_[:]
+            states += _interval(f"{word} {name}", found[key], model.signal_unit, cells)
     pairs = np.nonzero(~np.eye(m, dtype=bool))
-    tables = [
+    tables: list[Table | None] = [
         states,
         [("from", pairs[0]), ("to", pairs[1]), *_interval("rate", found["rate_matrix"], f"1/{unit}", pairs)],
         [("process", range(1, m)), *_interval("timescale", found["timescales"], unit)],
         [("trajectory", range(len(data))), ("source", data.names), ("frames", data.lengths)],
-        analysis.scan and scan_table(analysis.scan),
-        analysis.test and _test_table(analysis.test),
+        None if analysis.scan is None else scan_table(analysis.scan),
+        None if analysis.test is None else _test_table(analysis.test),
     ]
     return {name: table for name, table in zip(TABLE_FILES, tables, strict=True) if table}
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import io
 import re
 import warnings
@@ -72,34 +73,38 @@ def exhibits(analysis: Analysis) -> Iterator[Exhibit]:
 def _trace(analysis: Analysis) -> Exhibit:
     model = analysis.model
     data = analysis._fitted if isinstance(model.discretisation, Clustering) else analysis.data
-    index = int(data.lengths.argmax())
-    duration = int(data.lengths[index]) * model.dt
     width = _CLOSE_UP * max(np.max(model.timescales, initial=0), 4 * model.lag_time)
-    has_close_up = bool(width < duration / 3)
+    has_close_up = bool(model.n_states > 1 and 3 * width < np.median(data.lengths) * model.dt)
+
+    @functools.cache
+    def stretch() -> tuple[int, float, float]:
+        """The trajectory that visits most states, its duration, and where in it jumps are densest."""
+        visits = model.dwell_times(analysis._fitted)
+        pairs = np.unique(visits.trajectories * model.n_states + visits.states)
+        variety = np.bincount(pairs // model.n_states, minlength=len(data))
+        index = int(np.lexsort((-data.lengths, -variety))[0])
+        starts, duration = (
+            visits.starts[visits.trajectories == index] * model.dt,
+            data.lengths[index] * model.dt,
+        )
+        best = starts[(starts.searchsorted(starts + 0.9 * width) - np.arange(len(starts))).argmax()]
+        return index, duration, max(min(best - 0.05 * width, duration - width), 0.0)
 
     def draw(figure: Figure) -> None:
-        axes = figure.subplots(1 + has_close_up, squeeze=False)[:, 0]
-        options: dict[str, Any] = {"threads": analysis._threads}
-        options["unit"] = readable_unit(duration / 4, model.time_unit)
-        plot.trace(model, data, index, axes[0], **options)
+        axes, (index, duration, start) = figure.subplots(1 + has_close_up, squeeze=False)[:, 0], stretch()
+        unit = readable_unit(duration / 4, model.time_unit)
+        for ax, window in zip(axes, (None, (start, start + width)), strict=False):
+            plot.trace(model, data, index, ax, window=window, unit=unit, threads=analysis._threads)
+        if len(data) > 1:
+            axes[-1].xaxis.label.set_text(f"{axes[-1].get_xlabel()} in trajectory {index}")
         if has_close_up:
-            start = _busiest_start(analysis, index, width, duration)
-            plot.trace(model, data, index, axes[1], window=(start, start + width), **options)
-            axes[1].legend([], []).remove()
             axes[0].set_xlabel("")
+            axes[1].legend([], []).remove()
 
     caption = _CAPTIONS["trace"] + " Below is a close-up of a stretch with many jumps." * has_close_up
-    if len(data) > 1:
-        caption += f" This is the longest of the {len(data):,} trajectories, {data.names[index]}."
-    return Exhibit(
-        "trace", "The trace, coloured by state", caption, draw, WIDE if has_close_up else (WIDE[0], 2.8)
-    )
-
-
-def _busiest_start(analysis: Analysis, index: int, width: float, duration: float) -> float:
-    starts = analysis.model.dwell_times(analysis._fitted[index : index + 1]).starts * analysis.model.dt
-    best = starts[(starts.searchsorted(starts + 0.9 * width) - np.arange(len(starts))).argmax()]
-    return float(np.clip(best - 0.05 * width, 0, duration - width))
+    caption += f" Of the {len(data):,} trajectories, this one visits most states." * (len(data) > 1)
+    size = WIDE if has_close_up else (WIDE[0], 2.8)
+    return Exhibit("trace", "The trace, coloured by state", caption, draw, size)
 
 
 @contextmanager
@@ -153,24 +158,43 @@ def save_scan(scan: LagScan, path: Path) -> None:
 
 
 _CAPTIONS = {
-    "trace": "Each frame has the colour of its most likely state. The colour should change where the data "
-    "does, and not with every wiggle of noise. Where frames crowd, pale shows their range and solid their bulk.",
-    "outputs": "Each colour is what is seen in one state, weighted by its population. States may overlap. Their "
-    "sum should follow the grey histogram, if the data is in equilibrium.",
-    "network": "The area of a disc shows the population of a state, and an arrow the rate of jumping from one "
-    "state to another.",
-    "clusters": "Each dot is a cluster, placed by its slowest components. Dark ones are visited most. The "
-    "numbers mark the centres of the states.",
-    "lag_scan": "The solid timescales should be level from the chosen lag on. The plain Markov model (MSM) needs "
-    "a longer lag to get there; the direct estimate (PMM) is a cross-check. In the grey region nothing can be "
-    "measured.",
-    "suggestion": "Each column holds the timescales of a model with that many states. A further state is worth "
-    "having if it adds a slow process that the data's own spectrum shows too.",
-    "chapman_kolmogorov": "The model predicts what a plain Markov model of the data finds at longer lags. Its "
-    "lines should pass through or near the 95% bars of the points.",
-    "chapman_kolmogorov_sets": "The chance to be in the same set of observations after a time, as the model "
-    "predicts it and as the data shows it. The lines should stay in or near the 95% bands.",
-    "dwell_times": "Visits along the most likely path should follow the model's dashed exponentials. That path "
-    "misses the briefest visits, so the steps tend to lie somewhat above.",
-    "convergence": "The curve should end in a steep fall. This fit was stopped before it did.",
+    "trace": (
+        "Each frame has the colour of its most likely state. The colour should change where the data does, "
+        "and not with every wiggle of noise. Where frames crowd, pale shows their range and solid their "
+        "bulk."
+    ),
+    "outputs": (
+        "Each colour is what is seen in one state, weighted by its population. States may overlap. Their "
+        "sum should follow the grey histogram, if the data is in equilibrium."
+    ),
+    "network": (
+        "The area of a disc shows the population of a state, and an arrow the rate of jumping from one "
+        "state to another."
+    ),
+    "clusters": (
+        "Each dot is a cluster, placed by its slowest components. Dark ones are visited most. The numbers "
+        "mark the centres of the states."
+    ),
+    "lag_scan": (
+        "The solid timescales should be level from the chosen lag on. The plain Markov model (MSM) needs a "
+        "longer lag to get there; the direct estimate (PMM) is a cross-check. In the grey region nothing "
+        "can be measured."
+    ),
+    "suggestion": (
+        "Each column holds the timescales of a model with that many states. A further state is worth having "
+        "if it adds a slow process that the data's own spectrum shows too."
+    ),
+    "chapman_kolmogorov": (
+        "The model predicts what a plain Markov model of the data finds at longer lags. Its lines should "
+        "pass through or near the 95% bars of the points."
+    ),
+    "chapman_kolmogorov_sets": (
+        "The chance to be in the same set of observations after a time, as the model predicts it and as the "
+        "data shows it. The lines should stay in or near the 95% bands."
+    ),
+    "dwell_times": (
+        "Visits along the most likely path should follow the model's dashed exponentials. That path misses "
+        "the briefest visits, so the steps tend to lie somewhat above."
+    ),
+    "convergence": ("The curve should end in a steep fall. This fit was stopped before it did."),
 }

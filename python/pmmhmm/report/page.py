@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import platform
 import re
 from importlib import metadata
@@ -23,7 +24,7 @@ from pmmhmm.report.steps import describe_failure
 if TYPE_CHECKING:
     from pmmhmm.report.analysis import Analysis
 
-_MOST_LISTED = 40
+_MOST_LISTED, _MOST_NAMED = 40, 8
 
 
 def render(analysis: Analysis) -> str:
@@ -59,7 +60,7 @@ def render(analysis: Analysis) -> str:
         warnings=list(zip(analysis._warning_steps, analysis.warnings, strict=True)),
         failures=failures,
         figures=[figure for figure in drawn if figure],
-        sources=list(zip(data.names[:_MOST_LISTED], data.lengths.tolist(), strict=False)),
+        sources=list(zip(data.names[:_MOST_NAMED], data.lengths.tolist(), strict=False)),
         most_listed=_MOST_LISTED,
         is_gaussian=isinstance(model.outputs, Gaussian),
         is_binned=isinstance(model.discretisation, Bins),
@@ -92,5 +93,6 @@ def _figure(exhibit: figures.Exhibit, failures: list[tuple[str, str]]) -> dict[s
 def _versions(*, with_clusters: bool) -> dict[str, str]:
     versions = {"pmmhmm": pmmhmm.__version__, "Python": platform.python_version()}
     for name in ("NumPy", "SciPy", "Matplotlib", *["scikit-learn"] * with_clusters):
-        versions |= {name: found.version for found in metadata.distributions(name=name)}
+        with contextlib.suppress(metadata.PackageNotFoundError):  # a saved clustering needs no scikit-learn
+            versions[name] = metadata.version(name)
     return versions

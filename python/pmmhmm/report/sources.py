@@ -38,7 +38,7 @@ def read(paths: Sequence[str], options: dict[str, Any]) -> tuple[Trajectories, l
             raise
     names, continuous = found
     kept = [name for name, taken in zip(names, continuous, strict=True) if taken]
-    data = load(paths, **options | {"column": "all" if continuous.all() else kept})
+    data = _load_columns(paths, options, "all" if continuous.all() else kept)
     if continuous.all():
         choice = (
             f"All {len(names):,} signals in the data are continuous, and are used together: {_quoted(names)}."
@@ -53,10 +53,14 @@ def read(paths: Sequence[str], options: dict[str, Any]) -> tuple[Trajectories, l
     return data, [f"{choice} To choose, use column= (--column)."]
 
 
+def _load_columns(paths: Sequence[str], options: dict[str, Any], column: Any) -> Trajectories:
+    return load(paths, **{**options, "column": column})
+
+
 def _continuous_columns(paths: Sequence[str], options: dict[str, Any]) -> tuple[list[str], np.ndarray] | None:
     try:
         with collect_warnings():  # the reading that counts will raise them again
-            everything = load(paths, **options | {"column": "all"})
+            everything = _load_columns(paths, options, "all")
     except InputError:
         return None
     continuous = is_continuous(sample_of(everything))
@@ -81,7 +85,7 @@ def sample_of(data: Trajectories) -> Floats:
 
 def is_continuous(sample: Floats) -> np.ndarray:
     """For each column, whether it holds a value that is not whole."""
-    return (sample > np.floor(sample)).any(axis=0)
+    return np.count_nonzero(sample > np.floor(sample), axis=0) > 0
 
 
 def _quoted(names: Sequence[str]) -> str:

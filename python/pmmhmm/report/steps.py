@@ -47,7 +47,7 @@ class _Log:
                 yield
         finally:
             for doubt in doubts:
-                if str(doubt) not in self.warnings:
+                if not str(doubt).endswith(tuple(self.warnings)):  # a scan repeats them after its lags
                     self.warnings[str(doubt)] = name
                     warn(str(doubt), type(doubt))
 
@@ -101,7 +101,6 @@ def run(
         scan: Any = suggestion.scan
     else:
         scanning = {"lags": _lags_round(model, data), "seed": choices.seed, **choices.fitting(), **running}
-        scanning["intervals"] = errors is not None
         scan = log.attempt("Lag scan", lambda: implied_timescales(data, max(model.n_states, 2), **scanning))
 
     return Analysis(
@@ -149,17 +148,19 @@ def _choose_and_fit(
     usual = Choices(outputs=choices.outputs, reversible=choices.reversible).fitting()
     with log.step("Fit"):
         if suggestion is None or choices.restarts or choices.fitting() != usual:
-            options = choices.fitting() | {"restarts": choices.restarts, "seed": choices.seed} | running
-            return suggestion, fit(data, n_states, lag, **options)
+            options = choices.fitting() | running
+            return suggestion, fit(
+                data, n_states, lag, restarts=choices.restarts, seed=choices.seed, **options
+            )
         for message in suggestion.model.fit_info.warnings if suggestion.model.fit_info else ():
             warn(message, ModelWarning)
         return suggestion, suggestion.model
 
 
 def _lags_round(model: HMM, data: Trajectories) -> list[int]:
-    """Lags from well below the model's own up to about its slowest timescale."""
-    slowest = np.max(model.timescales / model.dt, initial=0)
-    last = min(np.clip(slowest / 2, 4 * model.lag, 50 * model.lag), max(data.lengths.max() // 4, model.lag))
+    """Lags from well below the model's own up towards its fastest timescale, past which a fit only crawls."""
+    fastest = np.min(model.timescales / model.dt, initial=np.inf)
+    last = min(np.clip(fastest / 2, 3 * model.lag, 20 * model.lag), max(data.lengths.max() // 4, model.lag))
     lags = np.geomspace(max(model.lag / 10, 1), last, _SCANNED_LAGS).round()
     return sorted({model.lag, *(int(lag) for lag in lags if abs(np.log(lag / model.lag)) > 0.15)})
 

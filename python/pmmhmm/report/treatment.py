@@ -10,6 +10,7 @@ from pmmhmm._types import Floats
 from pmmhmm.data.arrays import looks_like_labels
 from pmmhmm.data.bins import Bins, make_bins, one_column_signal
 from pmmhmm.data.clustering import cluster
+from pmmhmm.data.reading import counted
 from pmmhmm.data.tica import tica
 from pmmhmm.data.trajectories import Trajectories, as_trajectories
 from pmmhmm.data.units import format_time, lag_in_frames
@@ -80,10 +81,10 @@ def _with_periods(signal: Trajectories, period: Any) -> tuple[Trajectories, list
     if found is None:
         return signal, []
     sentence = (
-        f"The values lie between {found[0]:.4g} and {found[1]:.4g} and jump from one end to the other, so they "
-        "are taken as angles, which wrap round."
+        f"The values lie between {found[0]:.4g} and {found[1]:.4g} and jump from one end to the other, "
+        "so they are taken as angles, which wrap round."
     )
-    return Trajectories(signal, periods=found), [sentence]
+    return Trajectories(signal, periods=[found] * signal.n_columns), [sentence]
 
 
 def _angle_range(sample: Floats) -> tuple[float, float] | None:
@@ -107,10 +108,10 @@ def clustered(features: Trajectories, choices: Choices) -> tuple[Trajectories, s
     labels = cluster(features, lag, choices.n_components, count, choices.seed)
     rule: Any = labels.discretisation
     return labels, (
-        f"The {features.n_columns:,} column(s) are taken as features. They are projected on their "
-        f"{rule.tica.n_components} slowest component(s) by TICA at a lag of "
-        f"{format_time(lag * features.dt, features.time_unit)}, and grouped into {rule.n_clusters:,} clusters by "
-        "k-means. To change that, use n_components= (--components) and n_clusters= (--clusters)."
+        f"The values are taken as features, in {counted(features.n_columns, 'column')}. TICA at a lag of "
+        f"{format_time(lag * features.dt, features.time_unit)} projects them on the slowest "
+        f"{counted(rule.tica.n_components, 'component')}, and k-means makes {rule.n_clusters:,} clusters. "
+        "To change that, use n_components= (--components) and n_clusters= (--clusters)."
     )
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from pmmhmm.data.units import FRAMES, conversion_factor, format_time, readable_unit
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.summary import Summary
+from pmmhmm.report.estimates import Estimate
 from pmmhmm.report.exports import signal_names
 
 if TYPE_CHECKING:
     from pmmhmm.report.analysis import Analysis
-    from pmmhmm.report.estimates import Estimate
 
 _MOST_MEANS = 3
 _MOST_RATES = 30
@@ -97,6 +97,8 @@ def state_columns(analysis: Analysis) -> dict[str, list[Figure]]:
         for index, name in enumerate(signal_names(analysis)[:_MOST_MEANS]):
             cells = [(state, index)[: means.value.ndim] for state in states]
             columns[f"Mean {name}"] = [_figure(means, cell, 1, unit, digits) for cell in cells]
+        if "stds" in found and means.value.ndim == 1:
+            columns["Width"] = [_figure(found["stds"], state, 1, unit) for state in states]
     return columns
 
 
@@ -113,7 +115,9 @@ def rates(analysis: Analysis) -> list[tuple[int, int, Figure]]:
     factor = conversion_factor(unit, model.time_unit) or 1.0
     per = f" /{_unit_text(unit).removesuffix('s') if len(unit) > 3 else _unit_text(unit)}"
     kept = sorted(sorted(pairs, key=lambda pair: -jumps[pair])[:_MOST_RATES])
-    return [(i, j, _figure(found, (i, j), factor, per)) for i, j in kept]
+    rounding = 1e-10 * np.abs(found.value).max()
+    shown = Estimate(*(np.where(np.abs(part) < rounding, 0.0, part) for part in vars(found).values()))
+    return [(i, j, _figure(shown, (i, j), factor, per)) for i, j in kept]
 
 
 def lag_text(model: HMM) -> str:
@@ -150,8 +154,12 @@ def verdict(analysis: Analysis) -> Verdict:
         return Verdict("failed", "Validation failed: do not rely on these numbers", ground)
     if info is not None and not info.converged:
         return Verdict("doubtful", "Validation passed, but the fit did not converge", ground)
+    if suggestion is not None and suggestion.n_states == 1:
+        return Verdict("doubtful", "No metastable states were found", ground)
     if suggestion is not None and not suggestion.reliable:
         return Verdict("doubtful", "Validation passed, but the states or the lag are in doubt", ground)
+    if info is not None and info.warnings:
+        return Verdict("doubtful", "Validation passed, but the fit has warnings", ground)
     return Verdict("passed", "Validation passed", ground)
 
 
