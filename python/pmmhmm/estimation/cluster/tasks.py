@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmmhmm.errors import InputError
+from pmmhmm.estimation.cluster.allocator import reusing_memory
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
             return item
     try:
         function, *arguments = pickle.loads(common)
-        return function(*inputs, *pickle.loads(own), *arguments)
+        with reusing_memory():
+            return function(*inputs, *pickle.loads(own), *arguments)
     except InputError as error:
         return Failure(error)
     except Exception as error:
