@@ -160,11 +160,12 @@ def bootstrap_prepared(
 def _sample(
     problem: Problem, model: HMM, method: str, count: int, rng: np.random.Generator, progress: bool | None
 ) -> Uncertainty:
+    with progress_bar("error bars, passes", progress) as bar:
+        expansion = Expansion(problem, model, bar.update)
+    optimum = expansion.optimum
+    warn_of_rare_processes(as_model(optimum.parameters, model), optimum.statistics.transitions)
     r_hat = effective = None
     with progress_bar(method, progress, count if method == "bootstrap" else Gibbs.draws_needed(count)) as bar:
-        expansion = Expansion(problem, model)
-        optimum = expansion.optimum
-        warn_of_rare_processes(as_model(optimum.parameters, model), optimum.statistics.transitions)
         if method == "bootstrap":
             samples = bootstrap_samples(expansion, count, rng, bar.update)
         else:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pmmhmm._types import Floats
@@ -29,8 +31,8 @@ _NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one 
 class Expansion:
     """The optimum next to a model, the blocks of the data, and how the optimum responds to their weights."""
 
-    def __init__(self, problem: Problem, model: HMM) -> None:
-        self.problem, self.lag = problem, model.lag
+    def __init__(self, problem: Problem, model: HMM, after_pass: Callable[[], None] = lambda: None) -> None:
+        self.problem, self.lag, self._after_pass = problem, model.lag, after_pass
         self.m_step = m_step_for(problem, _constraints(model))
         self.e_step = problem.e_step(model.n_states, model.lag)
         self.optimum = self._optimum_near(model)
@@ -80,21 +82,22 @@ class Expansion:
 
     def _em_map(self, position: Floats) -> Floats:
         parameters = self.chart.parameters(position)
-        return self.chart.position(self.m_step.maximise(self.e_step.statistics(parameters), parameters))
+        return self.chart.position(self.m_step.maximise(self._expect(parameters), parameters))
+
+    def _expect(self, parameters: Parameters) -> Statistics:
+        statistics = self.e_step.statistics(parameters)
+        self._after_pass()
+        return statistics
 
     def _optimum_near(self, model: HMM) -> Estimate:
-        def expect(parameters: Parameters) -> Statistics:
-            statistics = self.e_step.statistics(parameters)
-            if not np.isfinite(statistics.log_likelihood):
-                raise InputError(
-                    "The data has probability zero under this model. Pass the data that it was fitted to, "
-                    "or give it small positive probabilities in place of its zeros."
-                )
-            return statistics
-
         start = from_model(self.problem, model, model.lag)
-        first = expect(start)
-        em = EM.starting_at(start, self.e_step.statistics, self.m_step).run(_TOLERANCE, _MOST_ITERATIONS)
+        first = self._expect(start)
+        if not np.isfinite(first.log_likelihood):
+            raise InputError(
+                "The data has probability zero under this model. Pass the data that it was fitted to, or "
+                "give it small positive probabilities in place of its zeros."
+            )
+        em = EM.starting_at(start, self._expect, self.m_step).run(_TOLERANCE, _MOST_ITERATIONS)
         gain = em.best.statistics.log_likelihood - first.log_likelihood
         if not em.converged:
             warn(
