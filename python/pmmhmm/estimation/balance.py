@@ -23,7 +23,7 @@ def is_driven(counts: Matrix, lag: int) -> bool:
     if cycles < 1:
         return False
     # The lagged sequences see each jump up to `lag` times. The second term allows for cells with few counts.
-    threshold = lag * (special.chdtri(cycles, _FALSE_ALARMS) + cycles / 2)
+    threshold = lag * (special.chdtri(cycles, _FALSE_ALARMS) + len(upper) / 2)
     mean = (upper.real + upper.imag) / 2
     if 2 * sum(special.xlogy(side, side / mean).sum() for side in (upper.real, upper.imag)) < threshold:
         return False  # symmetric counts already explain it, and the best reversible matrix does better

@@ -68,7 +68,10 @@ class Engine(Protocol):
 
 def as_engine_data(data: Any, columns: str) -> Trajectories:
     """`data` read as "labels", as "one" column of signal, or as a signal of "any" number of columns."""
-    return one_column_signal(data) if columns == "one" else as_trajectories(data, signal=columns == "any")
+    read = as_trajectories(data, signal=columns != "labels")
+    # A lone matrix that is wider than long can only be a row for each trajectory.
+    by_rows = columns == "any" and read._matrix is not None and read.n_columns > read.n_frames
+    return one_column_signal(read) if columns == "one" or by_rows else read
 
 
 class LocalEngine:

@@ -18,7 +18,8 @@ from pmmhmm.estimation.problem import Problem
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
 
 BLEND = 0.01  # of even weight, because what starts at zero stays there under EM
-_MOST_PAIRS = 1 << 21  # with many labels; it bounds the memory of the counts
+_MOST_PAIRS = 1 << 20  # with many labels; it bounds the memory of the counts
+_PAIRS_PER_LABEL = 16  # unless that leaves fewer than this
 _FEW_LABELS = 2048
 _SMALL_ISLAND = 0.01
 
@@ -37,7 +38,12 @@ class Guesser:
 
     @classmethod
     def at_lag(cls, problem: Problem, lag: int) -> Guesser:
-        every = 1 if len(problem.labels) <= _FEW_LABELS else -(-problem.n_frames // _MOST_PAIRS)
+        n = len(problem.labels)
+        every = (
+            1
+            if n <= _FEW_LABELS
+            else max(1, round(problem.n_frames / max(_MOST_PAIRS, _PAIRS_PER_LABEL * n)))
+        )
         counts = problem.transition_counts(lag, every)
         return cls(problem, counts, sparse.csr_array(counts + counts.T) / (2 * counts.sum()))
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from pmmhmm.estimation.survey import Survey
 
 _LISTED = 6
+_FEW_LONE_LABELS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,7 @@ def prepare(
             labels, counts = engine.scan()
             if not len(labels):
                 raise InputError("There is no data: every frame is missing. Check the file and the column.")
+            _warn_of_lone_labels(counts)
             if survey is None and len(engine.lengths) > 1 and _keep_largest_set(engine, labels, counts):
                 labels, counts = engine.scan()
         for doubt in doubts:
@@ -145,6 +147,16 @@ def _label(engine: Engine, outputs: str, bins: Any) -> tuple[Survey | None, Disc
         )
     engine.discretise(bins)
     return None, bins
+
+
+def _warn_of_lone_labels(counts: Integers) -> None:
+    lone = int(np.count_nonzero(counts == 1))
+    if lone > max(_FEW_LONE_LABELS, counts.sum() / 2):
+        warn(
+            f"{lone:,} of {counts.sum():,} frames have a label that is seen only once, which says nothing of "
+            'kinetics. Cluster more coarsely, or for a signal use bins= or outputs="gaussian".',
+            DataWarning,
+        )
 
 
 def _keep_largest_set(engine: Engine, labels: Integers, counts: Integers) -> bool:

@@ -130,14 +130,18 @@ macro_rules! run_loops {
                 6 => on!(simd, Narrow<f64x8<_>, 6>),
                 7 => on!(simd, Narrow<f64x8<_>, 7>),
                 8 => on!(simd, Narrow<f64x8<_>, 8>),
-                _ => on!(simd, Wide<f64x8<_>, 8>),
+                9..=16 => on!(simd, Wide<f64x8<_>, 8, 16>),
+                _ => on!(simd, Wide<f64x8<_>, 8, 0>),
             },
             other => with_simd!(other, simd => match $kernel.states {
                 1 => on!(simd, Small<OneRow<f64x2<_>>, 1>),
                 2 => on!(simd, Small<TwoRows<f64x2<_>>, 2>),
                 3 => on!(simd, Small<OneRow<f64x4<_>>, 3>),
                 4 => on!(simd, Small<OneRow<f64x4<_>>, 4>),
-                _ => on!(simd, Wide<f64x4<_>, 4>),
+                5..=8 => on!(simd, Wide<f64x4<_>, 4, 8>),
+                9..=12 => on!(simd, Wide<f64x4<_>, 4, 12>),
+                13..=16 => on!(simd, Wide<f64x4<_>, 4, 16>),
+                _ => on!(simd, Wide<f64x4<_>, 4, 0>),
             }),
         }
     }};

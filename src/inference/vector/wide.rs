@@ -9,7 +9,8 @@ use fearless_simd::Simd;
 use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
 use crate::data::Lookahead;
 
-pub(super) struct Wide<V, const LANES: usize>(PhantomData<V>);
+/// A WIDTH that is known saves the arithmetic on addresses. Zero stands for any.
+pub(super) struct Wide<V, const LANES: usize, const WIDTH: usize>(PhantomData<V>);
 
 /// The left factor of a product: entry (row, k) is at `start + row * row_stride + k * depth_stride`.
 #[derive(Clone, Copy)]
@@ -69,18 +70,24 @@ macro_rules! for_each_product {
         }
         while done < $width {
             // A row has at least two vectors, and tiles of one would leave the multipliers waiting.
-            if matches!(($width - done) / V::LEN, 2 | 4) { columns!(2) } else { columns!(3) }
+            // Eight rows of three crowd the registers, so they serve only to make the rest even.
+            let vectors = ($width - done) / V::LEN;
+            if vectors == 2 || vectors == 4 || ($rows == 8 && vectors % 2 == 0) {
+                columns!(2)
+            } else {
+                columns!(3)
+            }
         }
     }};
 }
 
-impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
+impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> for Wide<V, LANES, WIDTH> {
     #[inline(always)]
     unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) {
         let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
             arguments;
-        let (states, width) = (kernel.states, kernel.width);
-        assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
+        let (states, width) = (kernel.states, if WIDTH == 0 { kernel.width } else { WIDTH });
+        assert!(width >= 2 * V::LEN && width == kernel.width && kernel.lanes == LANES);
         let (carried, emissions) = (predicted.as_mut_ptr(), emissions.as_ptr());
         let steps = offsets.as_chunks::<LANES>().0;
         // SAFETY: `alphas` has a row for each offset, `predicted` one for each lane and `transitions`
@@ -126,8 +133,8 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize> Loops<S> for Wide<V, LANES> {
     unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward) {
         const PAIR_ROWS: usize = 4;
         let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, scratch } = arguments;
-        let (states, width) = (kernel.states, kernel.width);
-        assert!(width >= 2 * V::LEN && kernel.lanes == LANES);
+        let (states, width) = (kernel.states, if WIDTH == 0 { kernel.width } else { WIDTH });
+        assert!(width >= 2 * V::LEN && width == kernel.width && kernel.lanes == LANES);
         // Step t of `scratch` gets wₜ, and the step after the last has the w that came in.
         scratch[alphas.len()..][..future.len()].copy_from_slice(future);
         let (futures, weights, pairs) = (scratch.as_mut_ptr(), weights.as_mut_ptr(), pairs.as_mut_ptr());
