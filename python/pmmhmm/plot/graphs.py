@@ -19,7 +19,7 @@ from pmmhmm.models.msm import MSM
 from pmmhmm.plot import style
 from pmmhmm.plot.drawing import Arrow, Node, draw_arrows, draw_nodes, radii
 
-_MOST_NODES = 24
+_MOST_NODES, _MOST_NUMBERED = 24, 16
 _MOST_FLUX_NODES = 14
 _NEGLIGIBLE = 1e-4  # of the rate of leaving a state
 _LEAST_SHARE = 0.005
@@ -31,7 +31,8 @@ def network(
 ) -> Axes:
     """The states as discs with their populations, and the rates between them as arrows.
 
-    Of more than 24 states, the most populated are drawn. The states of an MSM carry their labels.
+    With more than 16 states the arrows carry no numbers, and of more than 24 the most populated are drawn.
+    The states of an MSM carry their labels.
 
     Parameters
     ----------
@@ -74,7 +75,8 @@ def network(
         Arrow(nodes[i], nodes[j], weight, _short(rates[i, j] / 10.0**power), _bend(nodes[i], nodes[j], m))
         for (i, j), weight in zip(shown, weights, strict=False)
     ]
-    draw_arrows(ax, arrows, nodes, gap=0.03)
+    has_numbers = m <= _MOST_NUMBERED
+    draw_arrows(ax, arrows if has_numbers else [each._replace(text="") for each in arrows], nodes, gap=0.03)
 
     centres = np.array([node.centre for node in nodes])
     margin = nodes[populations.argmax()].radius + 0.2
@@ -82,6 +84,7 @@ def network(
     ax.set_ylim(centres[:, 1].min() - margin, centres[:, 1].max() + margin)
     ax.set(aspect="equal", xticks=[], yticks=[], frame_on=False)
     remarks = [f"rates ({scale.inverse})" + f", times 10{str(power).translate(_RAISED)}" * bool(power)]
+    remarks = remarks if has_numbers else ["wider arrows are faster"]
     remarks += [f"{len(links) - len(shown)} minor arrows left out"] * (len(links) > len(shown))
     remarks += [f"{m} of {model.n_states:,} states"] * (m < model.n_states)
     style.label_axes(ax, "; ".join(remarks), "")

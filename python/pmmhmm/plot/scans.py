@@ -115,7 +115,7 @@ def suggestion(suggestion: Suggestion, ax: Axes | None = None, *, unit: str | No
     counts = sorted({suggestion.n_states, *(candidate.n_states for candidate in suggestion.candidates)})
     middle = suggestion.n_states
     chosen = ax.axvspan(middle - 0.3, middle + 0.3, color=style.PALE, linewidth=0, label="chosen", zorder=0)
-    ax.set(xticks=counts, xlim=(counts[0] - 0.6, counts[-1] + 0.6), yscale="log")
+    ax.set(xticks=counts, xlim=(counts[0] - 1.2, counts[-1] + 1.2), yscale="log")
     values = np.concatenate(drawn)
     if np.isnan(values).all():
         ax.set_yticks([])

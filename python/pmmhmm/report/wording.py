@@ -21,6 +21,14 @@ _MOST_MEANS = 3
 _MOST_RATES = 30
 _KEYWORD = r"""\w+=(?:"[^"]*"|True|False)?"""
 _KEYWORD_AND_FLAG = re.compile(rf"(?:{_KEYWORD} or )?{_KEYWORD} \((--[^)]*)\)")
+_ADVICE_WITH_FLAGS = {
+    "Raise max_iter": "Raise --max-iter",
+    "with init=model": "with fit --init",
+    "with init=": "with fit --init",
+    "use reversible=False": "use --no-reversible",
+    'use outputs="gaussian"': "use --outputs gaussian",
+    "with pmmhmm.cluster": "with --clusters",
+}
 
 
 class Figure(NamedTuple):
@@ -40,8 +48,11 @@ class Verdict(NamedTuple):
 
 
 def for_command_line(message: str) -> str:
-    """Where a message names an option both ways, as in "bins= (--bins)", keep only the flag."""
-    return _KEYWORD_AND_FLAG.sub(r"\1", message)
+    """A message with flags for Python's keywords. Of "bins= (--bins)", only the flag stays."""
+    message = _KEYWORD_AND_FLAG.sub(r"\1", message)
+    for phrase, with_flag in _ADVICE_WITH_FLAGS.items():
+        message = message.replace(phrase, with_flag)
+    return message
 
 
 def sentence(text: str) -> str:
@@ -59,6 +70,8 @@ def number(value: float, digits: int = 3) -> str:
 def _figure(estimate: Estimate, index: Any, factor: float = 1.0, unit: str = "", digits: int = 3) -> Figure:
     value, low, high = (part[index] * factor for part in (estimate.value, estimate.low, estimate.high))
     known = not (math.isnan(low) or math.isnan(high))
+    if known:  # up to two more digits, where the ends would read the same
+        digits += sum(low < high and number(low, more) == number(high, more) for more in (digits, digits + 1))
     return Figure(number(value, digits) + unit, f"{number(low, digits)} to {number(high, digits)}" * known)
 
 
