@@ -12,7 +12,7 @@ from PIL import Image
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 CODE_AND_OUTPUT = re.compile(r"```python\n(?P<code>.*?)```\n(?P<output>\n```text\n.*?```\n)?", re.DOTALL)
-COLOURS = 128  # a palette makes the files a third of the size
+COLOURS = 256  # a palette makes the files much smaller
 
 
 def with_fresh_output(page: str) -> str:
@@ -35,7 +35,7 @@ def main() -> None:
             page.write_text(with_fresh_output(page.read_text(encoding="utf-8")), encoding="utf-8")
             for figure in Path().glob("*.png"):
                 with Image.open(figure) as image:
-                    small = image.convert("RGB").quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
+                    small = image.convert("RGB").quantize(COLOURS)
                 small.save(DOCS / "images" / figure.name, optimize=True)
 
 

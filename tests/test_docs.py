@@ -15,9 +15,8 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pytest
-
 import pmmhmm
+import pytest
 from pmmhmm.cli import main
 from pmmhmm.cli.commands import app
 
