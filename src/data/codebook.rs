@@ -72,12 +72,16 @@ impl Codebook {
     /// Writes `code + shift()` to every `stride`th entry of `codes`. A missing frame
     /// may get any value that is not that of a label, so the caller clamps, on vectors.
     pub(crate) fn copy_shifted_codes(&self, run: Run, codes: &mut [u32], stride: usize) {
-        if self.shift() > 0 || matches!(self.lookup, Lookup::Consecutive { lowest: 0 }) {
+        if self.shifted_codes_are_labels() {
             return run.copy_labels(codes, stride);
         }
         let first = strided_start(codes, run.len(), stride);
         // SAFETY: `codes` reaches the last index, as was just checked.
         self.for_each_code(run, |index, code| unsafe { first.add(index * stride).write(code) });
+    }
+
+    pub(crate) fn shifted_codes_are_labels(&self) -> bool {
+        self.shift() > 0 || matches!(self.lookup, Lookup::Consecutive { lowest: 0 })
     }
 
     pub(crate) fn shift(&self) -> u32 {

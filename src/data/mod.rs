@@ -1,6 +1,7 @@
 //! Trajectories as users hold them: any number type, byte order and stride, read in place.
 
 mod codebook;
+mod interleave;
 mod scan;
 mod series;
 mod sets;
@@ -9,6 +10,7 @@ mod sink;
 use std::ops::Range;
 
 pub use codebook::Codebook;
+pub(crate) use interleave::interleave_labels;
 pub use scan::scan_labels;
 pub(crate) use series::Lookahead;
 pub use series::{Element, Run, Series, Shape};

@@ -170,6 +170,18 @@ impl<'a> Run<'a> {
         Self { first: self.frame(self.len.saturating_sub(1)), step: -self.step, ..*self }
     }
 
+    /// For plain 32-bit integers read forward: the trajectory's bytes from `index` of the run on, and the step.
+    #[inline]
+    pub(super) fn words(&self, index: usize) -> Option<(&'a [u8], usize)> {
+        let Shape { element, byte_swapped, frame_stride, columns, .. } = self.series.shape;
+        let plain = matches!(element, Element::I32 | Element::U32)
+            && !byte_swapped
+            && frame_stride == 4
+            && columns == 1;
+        (plain && self.step > 0)
+            .then_some((self.series.bytes.get(4 * self.frame(index)..)?, self.step as usize))
+    }
+
     /// Where the frames from `index` on lie in memory, whether or not the run has them.
     pub(crate) fn lookahead(&self, index: usize) -> Lookahead {
         let Series { bytes, origin, shape } = self.series;

@@ -8,7 +8,7 @@ use fearless_simd::u32x16;
 use ndarray::ArrayView2;
 
 use super::{Emitter, Outputs, Rows};
-use crate::data::{Codebook, Run};
+use crate::data::{Codebook, Run, interleave_labels};
 use crate::error::{Result, ensure};
 use crate::inference::Kernel;
 use crate::inference::vector::{Aligned, MOST_LANES, with_simd};
@@ -139,11 +139,16 @@ impl LabelEmitter<'_> {
         let Discrete { kernel, codebook, copy_starts, .. } = self.outputs;
         let (start, end) = (steps.start * kernel.lanes, steps.end * kernel.lanes);
         let offsets = &mut self.offsets[start..start + (end - start).next_multiple_of(MOST_LANES)];
-        if runs.len() < kernel.lanes || runs.iter().any(|run| run.len() < steps.end) {
-            offsets.fill(u32::MAX);
-        }
-        for (lane, run) in runs.iter().enumerate() {
-            codebook.copy_shifted_codes(run.part(steps.clone()), &mut offsets[lane..], kernel.lanes);
+        let interleaved = codebook.shifted_codes_are_labels()
+            && runs.len() == kernel.lanes
+            && with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || interleave_labels(simd, runs, steps.start, &mut offsets[..end - start])));
+        if !interleaved {
+            if runs.len() < kernel.lanes || runs.iter().any(|run| run.len() < steps.end) {
+                offsets.fill(u32::MAX);
+            }
+            for (lane, run) in runs.iter().enumerate() {
+                codebook.copy_shifted_codes(run.part(steps.clone()), &mut offsets[lane..], kernel.lanes);
+            }
         }
         let (shift, missing, width) = (codebook.shift(), codebook.labels() as u32, kernel.width as u32);
         with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || {

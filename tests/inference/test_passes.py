@@ -186,6 +186,21 @@ def test_the_bits_do_not_depend_on_the_threads(m, lag):
             assert_array_equal(getattr(other, name), value)
 
 
+@pytest.mark.parametrize("instruction_set", _core.instruction_sets())
+@pytest.mark.parametrize(("m", "lag"), [(2, 1), (2, 37), (3, 1), (3, 3), (3, 8), (3, 35), (6, 1), (10, 9)])
+def test_32_bit_labels_read_on_vectors_equal_the_others(monkeypatch, instruction_set, m, lag):
+    monkeypatch.setenv("PMMHMM_SIMD", instruction_set)
+    rng = np.random.default_rng(lag)
+    parameters, frames = random_parameters(m, rng), rng.integers(-1, 9, 100_003)
+    plain, *others = (
+        passes_for(parameters, [frames.astype(kind), frames[:9_000].astype(kind)], lag).statistics(parameters)
+        for kind in (np.int64, np.int32, np.uint32)
+    )
+    for other in others:
+        assert_array_equal(other.outputs, plain.outputs)
+        assert other.log_likelihood == plain.log_likelihood
+
+
 def test_blocks_hold_their_own_frames_and_add_up():
     rng = np.random.default_rng(1)
     parameters = random_parameters(3, rng, "slow")
