@@ -79,7 +79,7 @@ def test_timescales(run, labels):
     assert "too long" in result.json["reasons"][2]
     assert "lag (ms)" in Path("scan.svg").read_text(encoding="utf-8")
     assert len(Path("scan.csv").read_text(encoding="utf-8").splitlines()) == 4
-    assert "HMM" in run(*arguments).out
+    assert "95% intervals" in run(*arguments, "--lags", 1, 2, "--intervals").out
 
 
 def test_decode_to_every_format(run, labels):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,13 @@ from pmmhmm.cli.options import Fitting, General, Reading, Signal, numbers
 from pmmhmm.data.loading import expand_paths, load
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.estimation.cluster.files import Files
-from pmmhmm.models.summary import of_hmm
+from pmmhmm.models.summary import Summary, of_hmm
 from pmmhmm.report import exports, records
 from pmmhmm.report.choices import Choices
 from pmmhmm.report.destinations import Destinations, OutputError, explained
 from pmmhmm.report.treatment import clustered
+from pmmhmm.report.wording import number
+from pmmhmm.validation.results import LagScan
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,8 @@ def fit_files(
     destinations.file(save)
     destinations.file(checkpoint)
     with opened(job.general) as console:
-        options = {"restarts": restarts, "checkpoint": checkpoint, "stationary_distribution": known}
-        options |= {"init": None if init is None else saved_model(init), **job.arguments(console, lag)}
+        options = {"init": None if init is None else saved_model(init), **job.arguments(console, lag)}
+        options |= {"restarts": restarts, "checkpoint": checkpoint, "stationary_distribution": known}
         with client_of(job.scheduler) as client:
             model = pmmhmm.fit(lag=lag, client=client, **options)
         if save is not None:
@@ -90,7 +92,7 @@ def scan_files(
         options = job.arguments(console, None)
         with client_of(job.scheduler) as client:
             scan = pmmhmm.implied_timescales(lags=chosen, intervals=intervals, client=client, **options)
-        lines = [console.table(scan._summary())]
+        lines = [console.table(_summary_of(scan))]
         if csv is not None:
             exports.write_csv(csv, exports.scan_table(scan))
             lines.append(f"Table: {csv}")
@@ -100,3 +102,14 @@ def scan_files(
             save_scan(scan, Path(plot))
             lines.append(f"Plot: {plot}")
         console.result(records.of_scan(scan), "\n".join(lines))
+
+
+def _summary_of(scan: LagScan) -> Summary:
+    summary = scan._summary()
+    if scan.hmm_low is None or scan.hmm_high is None:
+        return summary
+    intervals = [
+        ", ".join(f"{number(low)} to {number(high)}" for low, high in zip(*ends, strict=True))
+        for ends in zip(scan.hmm_low, scan.hmm_high, strict=True)
+    ]
+    return replace(summary, columns=summary.columns | {"95% intervals of the HMM": intervals})
