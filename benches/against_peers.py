@@ -11,10 +11,11 @@ import warnings
 from unittest import mock
 
 import numpy as np
+from threadpoolctl import threadpool_limits
+
 import peers
 import pmmhmm
 from pmmhmm import _core, systems
-from threadpoolctl import threadpool_limits
 from timing import best_of, early_model, print_table, seconds_per_iteration
 
 WORKLOADS = ["tweezer", "one_long", "ensemble", "wide", "gaussian"]
@@ -22,7 +23,14 @@ THREADS = 2
 ITERATION_COLUMNS = [
     "Workload", "deeptime", "hmmlearn", "dynamax", "pmmhmm", "Ratio", "AVX2", "One thread ÷ two", "Limit",
 ]  # fmt: skip
-FIT_COLUMNS = ["Workload", "deeptime (s)", "pmmhmm (s)", "Ratio", "Our log-likelihood − its"]
+FIT_COLUMNS = [
+    "Workload",
+    "deeptime (s)",
+    "pmmhmm (s)",
+    "Ratio",
+    "Our log-likelihood − its",
+    "With `output_prior=0.01`",
+]
 
 
 def multiply_adds_per_second() -> float:
@@ -37,7 +45,9 @@ def compare(name: str, peer_seconds: float, peak: float) -> tuple[list[str], lis
     workload = systems.force_trace(length=3_000_000) if gaussian else systems.workload(name)
     data, m, lag = workload.trajectories, workload.n_states, workload.lag
     start = early_model(data, m, lag, outputs="gaussian" if gaussian else "discrete")
-    ours, one_thread = (seconds_per_iteration(data, start, threads=threads) for threads in (THREADS, 1))
+    ours, one_thread = (
+        seconds_per_iteration(data, start, repeats=5, threads=threads) for threads in (THREADS, 1)
+    )
     avx2 = None
     if "avx2" in _core.instruction_sets():
         with mock.patch.dict(os.environ, PMMHMM_SIMD="avx2"):
@@ -66,22 +76,23 @@ def compare(name: str, peer_seconds: float, peak: float) -> tuple[list[str], lis
 
 
 def compare_fits(name: str, workload: systems.Workload, peer_iterations: int) -> list[str]:
-    def fit() -> pmmhmm.HMM:
-        return pmmhmm.fit(workload.trajectories, workload.n_states, workload.lag, threads=THREADS)
+    def fit(**options: float) -> pmmhmm.HMM:
+        return pmmhmm.fit(workload.trajectories, workload.n_states, workload.lag, threads=THREADS, **options)
 
     ours = best_of(3, fit)
     result = peers.isolated(1800, peers.deeptime_fit, workload, peer_iterations)
     if result is None:
-        return [f"`{name}`", "gave up", f"{ours:.2f}", "", ""]
+        return [f"`{name}`", "gave up", f"{ours:.2f}", "", "", ""]
     theirs, converged, model = result
-    lead = fit().fit_info.log_likelihood - model.log_likelihood(workload.trajectories)
+    reached = model.log_likelihood(workload.trajectories)
+    leads = [fit(output_prior=prior).fit_info.log_likelihood - reached for prior in (1.0, 0.01)]
     bound = "" if converged else "> "
     return [
         f"`{name}`",
         f"{bound}{theirs:.1f}",
         f"{ours:.2f}",
         f"{bound}{theirs / ours:.0f}×",
-        f"{lead:+,.2f}",
+        *(f"{lead:+,.2f}" for lead in leads),
     ]
 
 

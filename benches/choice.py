@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
+
 import pmmhmm
 from pmmhmm import systems
 

@@ -15,9 +15,10 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-import pmmhmm
 import psutil
 from distributed import Client
+
+import pmmhmm
 from pmmhmm import systems
 from pmmhmm.estimation.cluster.connection import local_cluster
 from pmmhmm.estimation.cluster.workers import Workers

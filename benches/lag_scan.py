@@ -4,6 +4,7 @@ python benches/lag_scan.py
 """
 
 import numpy as np
+
 import peers
 import pmmhmm
 from timing import best_of, print_table

@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 from pmmhmm import load
 
 # Name: header, the format of a row, and what numpy.loadtxt must be told.

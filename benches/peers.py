@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+
 from pmmhmm import HMM
 from pmmhmm.systems import Workload
 
@@ -31,9 +32,9 @@ def _limit_memory() -> None:
     warnings.simplefilter("ignore")
 
 
-def _seconds_per_iteration(run: Callable[[int], object], frames: int) -> float:
+def _seconds_per_iteration(run: Callable[[int], object], work: int) -> float:
     """From the difference between two runs, which leaves out the set-up."""
-    extra = 4 if frames < 10**8 else 1
+    extra = 4 if work < 10**8 else 1
     times = []
     for iterations in (1, 1 + extra):
         began = time.perf_counter()
@@ -53,6 +54,7 @@ def _sequences(workload: Workload) -> list[np.ndarray]:
 
 def deeptime_iteration(workload: Workload, start: HMM) -> float:
     from deeptime.markov.hmm import MaximumLikelihoodHMM
+
     from pmmhmm import to_deeptime
 
     def run(iterations: int) -> None:
@@ -115,6 +117,7 @@ def dynamax_iteration(workload: Workload, start: HMM) -> float | None:
 def deeptime_fit(workload: Workload, most_iterations: int) -> tuple[float, bool, HMM]:
     """With its defaults: the seconds, whether it converged within `most_iterations`, and the model."""
     from deeptime.markov import hmm
+
     from pmmhmm import from_deeptime
 
     trajectories = list(workload.trajectories)

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+
 from pmmhmm import fit, plot, systems
 
 

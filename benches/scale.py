@@ -23,6 +23,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 import pmmhmm
 from pmmhmm import systems
 from timing import print_table, seconds_per_iteration

@@ -11,10 +11,10 @@ import warnings
 from typing import Any
 
 import numpy as np
-from timing import early_model, print_table, seconds_per_iteration
 
 import pmmhmm
 from pmmhmm import systems
+from timing import early_model, print_table, seconds_per_iteration
 
 BASE = {"states": 3, "labels": 100, "lag": 10, "frames": 2_000_000, "trajectories": 1}
 AXES = {

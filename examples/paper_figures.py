@@ -9,8 +9,9 @@ Usage: python examples/paper_figures.py [DATA_FOLDER] [--output figures]
 import argparse
 from pathlib import Path
 
-import pmmhmm
 from matplotlib.figure import Figure
+
+import pmmhmm
 from pmmhmm import plot, systems
 
 

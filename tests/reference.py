@@ -4,8 +4,9 @@ import itertools
 from types import SimpleNamespace
 
 import numpy as np
-from pmmhmm.inference.parameters import GaussianOutputs
 from scipy import stats
+
+from pmmhmm.inference.parameters import GaussianOutputs
 
 
 def logs(values):

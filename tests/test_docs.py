@@ -15,8 +15,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm.cli import main
 from pmmhmm.cli.commands import app
 

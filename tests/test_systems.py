@@ -4,8 +4,9 @@ import sys
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from pmmhmm import HMM, MSM, InputError, systems
 from scipy import special
+
+from pmmhmm import HMM, MSM, InputError, systems
 
 
 @pytest.fixture(scope="module")

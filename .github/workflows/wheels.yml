@@ -68,7 +68,7 @@ jobs:
           python-version: "3.11"
       - uses: dtolnay/rust-toolchain@stable
       - run: python scripts/check_install.py sdist git oldest
-      - run: python -m pip install ".[docs]" maturin
+      - run: python -m pip install ".[dev]" maturin
       - run: mkdocs build --strict
       - run: maturin sdist --out dist
       - uses: actions/upload-artifact@v4

@@ -50,6 +50,8 @@ _HOMES = {
     "analyze": "report",
     "chapman_kolmogorov": "validation.chapman_kolmogorov",
     "implied_timescales": "validation.lag_scan",
+    "Candidate": "validation.results",
+    "Comparison": "validation.results",
     "ChapmanKolmogorov": "validation.results",
     "LagScan": "validation.results",
     "Suggestion": "validation.results",

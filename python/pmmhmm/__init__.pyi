@@ -40,7 +40,9 @@ from pmmhmm.report import Analysis as Analysis
 from pmmhmm.report import analyze as analyze
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov as chapman_kolmogorov
 from pmmhmm.validation.lag_scan import implied_timescales as implied_timescales
+from pmmhmm.validation.results import Candidate as Candidate
 from pmmhmm.validation.results import ChapmanKolmogorov as ChapmanKolmogorov
+from pmmhmm.validation.results import Comparison as Comparison
 from pmmhmm.validation.results import LagScan as LagScan
 from pmmhmm.validation.results import Suggestion as Suggestion
 from pmmhmm.validation.suggest import suggest as suggest

@@ -19,6 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.analysis.checks import NO_LIMIT
 from pmmhmm.analysis.frozen import Frozen
@@ -104,7 +105,7 @@ def double_well(
     """Diffusion between two wells, seen as two labels split at x = `cut`. The barrier is at 0."""
     x, energy = double_well_energy()
     transitions = grid_diffusion(energy)
-    paths = _walk(transitions, n_trajectories, length, np.random.default_rng(seed))
+    paths = _walk(transitions, n_trajectories, length, generator(seed))
     return Workload(list((x > cut).astype(np.int32)[paths]), 2, lag, _exact_timescales(transitions, 1))
 
 
@@ -116,7 +117,7 @@ def three_wells(
         raise InputError(f"axis must be 0 (x) or 1 (y), not {axis!r}")
     x, y, energy = three_wells_energy()
     transitions = grid_diffusion(energy)
-    paths = _walk(transitions, n_trajectories, length, np.random.default_rng(seed))
+    paths = _walk(transitions, n_trajectories, length, generator(seed))
     labels = (x, y)[axis].ravel().astype(np.int32)
     return Workload(list(labels[paths]), 2 + axis, lag, _exact_timescales(transitions, 1 + axis))
 
@@ -138,7 +139,7 @@ def random_hmm(n_states: int, n_labels: int, dwell: float = 100.0, seed: Seed = 
         whole_number(n_states, "n_states", 2, MAX_STATES),
         whole_number(n_labels, "n_labels", 1, MAX_LABELS),
     )
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     states = np.arange(m)
     flux = np.triu(rng.uniform(0.2, 1.0, (m, m)), 1) * 0.3 ** np.abs(np.subtract.outer(states, states))
     transitions = (flux + flux.T) / rng.uniform(0.5, 1.5, m)[:, None]
@@ -154,7 +155,7 @@ def hmm_workload(
     n_states: int, n_labels: int, lengths: Sequence[int], lag: int = 1, dwell: float = 100.0, seed: Seed = 0
 ) -> Workload:
     """Equilibrium trajectories of the given lengths from `random_hmm(n_states, n_labels, dwell, seed)`."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     transitions, outputs = random_hmm(n_states, n_labels, dwell, rng)
     labels = _emit(_jump_chains(transitions, lengths, rng), outputs, rng)
     trajectories = np.split(labels, np.cumsum(lengths)[:-1])
@@ -167,7 +168,7 @@ def force_trace(seed: Seed = 0, *, length: int = 100_000) -> Workload:
     It hops between 12.4, 13.1 and 13.9 pN under Gaussian noise of 0.25 pN. The middle state is a
     short-lived intermediate.
     """
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     transitions = np.array([[0.992, 0.007, 0.001], [0.021, 0.955, 0.024], [0.0005, 0.004, 0.9955]])
     force = rng.normal(np.array([12.4, 13.1, 13.9])[_jump_chains(transitions, [length], rng)], 0.25)
     return Workload([force], 3, 1, _exact_timescales(transitions, 2))
@@ -175,7 +176,7 @@ def force_trace(seed: Seed = 0, *, length: int = 100_000) -> Workload:
 
 def _off_equilibrium(seed: int) -> Workload:
     """Short runs that all start in the same hidden state, as adaptive sampling leaves them."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     transitions, outputs = random_hmm(3, 30, 30.0, rng)
     thresholds = transitions.cumsum(axis=1)
     length, runs = 40, 3000
@@ -188,7 +189,7 @@ def _off_equilibrium(seed: int) -> Workload:
 
 def _short_trace(seed: int) -> Workload:
     """A trace with some 270 transitions, to repeat over seeds when checking error bars."""
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     transitions = np.array([[0.995, 0.005], [0.01, 0.99]])
     outputs = random_hmm(2, 10, seed=rng)[1]
     labels = _emit(_jump_chains(transitions, [40_000], rng), outputs, rng)
@@ -196,7 +197,7 @@ def _short_trace(seed: int) -> Workload:
 
 
 def _ragged_lengths(count: int, seed: int) -> list[int]:
-    return [int(length) for length in np.random.default_rng(seed).lognormal(5.5, 0.8, count) + 2]
+    return [int(length) for length in generator(seed).lognormal(5.5, 0.8, count) + 2]
 
 
 def _overlapping_outputs(m: int, n: int) -> Floats:

@@ -45,9 +45,9 @@ pub(super) struct Lockstep<'a> {
     future: Aligned,
     pairs: Aligned,
     scratch: Aligned,
-    checkpoints: Vec<f64>,
+    checkpoints: Recycled<Vec<f64>>,
     /// What was done to p after each span, by lane.
-    rescalings: Vec<Rescaling>,
+    rescalings: Recycled<Vec<Rescaling>>,
 }
 
 impl<'a> Lockstep<'a> {
@@ -68,8 +68,8 @@ impl<'a> Lockstep<'a> {
             future: Aligned::zeros(kernel.step_size()),
             pairs: Aligned::zeros(kernel.width * kernel.width),
             scratch: Aligned::zeros((span + 1) * kernel.step_size()),
-            checkpoints: vec![],
-            rescalings: vec![],
+            checkpoints: Recycled::take(),
+            rescalings: Recycled::take(),
         }
     }
 
@@ -146,12 +146,12 @@ impl<'a> Lockstep<'a> {
         let block_steps = if keep { steps } else { self.span };
         let alphas = alphas.at_least(block_steps * step_size);
         self.emitter.start_group(steps);
-        self.checkpoints.clear();
-        self.rescalings.resize(steps.div_ceil(self.span) * self.kernel.lanes, Rescaling::default());
+        self.checkpoints.0.clear();
+        self.rescalings.0.resize(steps.div_ceil(self.span) * self.kernel.lanes, Rescaling::default());
         let mut log_scales = [0.0; MOST_LANES];
         for block in intervals(0..steps, block_steps) {
             self.pass.cancel.check()?;
-            self.checkpoints.extend_from_slice(&self.predicted);
+            self.checkpoints.0.extend_from_slice(&self.predicted);
             self.emitter.load(&self.runs, block.clone(), &mut log_scales);
             for span in intervals(block.clone(), self.span) {
                 let alphas = &mut alphas[scaled(&span, block.start, step_size)];
@@ -166,7 +166,7 @@ impl<'a> Lockstep<'a> {
         for (index, block) in intervals(0..steps, block_steps).enumerate().rev() {
             self.pass.cancel.check()?;
             if block.end < steps {
-                self.predicted.copy_from_slice(&self.checkpoints[index * step_size..][..step_size]);
+                self.predicted.copy_from_slice(&self.checkpoints.0[index * step_size..][..step_size]);
                 self.emitter.load(&self.runs, block.clone(), &mut log_scales);
                 for span in intervals(block.clone(), self.span) {
                     self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)], 0);
@@ -199,7 +199,7 @@ impl<'a> Lockstep<'a> {
             emissions,
             predicted: &mut self.predicted,
             alphas,
-            rescalings: &mut self.rescalings[rescalings],
+            rescalings: &mut self.rescalings.0[rescalings],
             // Lanes are mostly neighbouring phases, so the outer two share their cache lines with the rest.
             upcoming: [0, self.runs.len() - 1].map(|lane| self.runs[lane].lookahead(span.start + ahead)),
         };
@@ -209,7 +209,7 @@ impl<'a> Lockstep<'a> {
 
     /// Books a span's rescaling, or the log-likelihood of a lane that ends in it.
     fn account(&mut self, span: &Range<usize>, alphas: &[f64]) {
-        let rescalings = &self.rescalings[self.rescalings_after(span.start)];
+        let rescalings = &self.rescalings.0[self.rescalings_after(span.start)];
         let Kernel { states, width, lanes, .. } = self.kernel;
         for (index, (lane, rescaling)) in self.lanes.iter_mut().zip(rescalings).enumerate() {
             if lane.tail >= span.end {
@@ -258,7 +258,7 @@ impl<'a> Lockstep<'a> {
             end = start;
         }
         if span.start > 0 {
-            let before = &self.rescalings[self.rescalings_after(span.start - 1)];
+            let before = &self.rescalings.0[self.rescalings_after(span.start - 1)];
             for (row, rescaling) in self.future.chunks_exact_mut(width).zip(before) {
                 row.as_chunks_mut::<2>()
                     .0

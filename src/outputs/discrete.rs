@@ -11,7 +11,7 @@ use super::{Emitter, Outputs, Rows};
 use crate::data::{Codebook, Run, interleave_labels};
 use crate::error::{Result, ensure};
 use crate::inference::Kernel;
-use crate::inference::vector::{Aligned, MOST_LANES, with_simd};
+use crate::inference::vector::{Aligned, MOST_LANES, Recycled, with_simd};
 
 /// Lanes mostly see the same label at once, and would wait on each other's additions to its counts.
 /// So a table has a copy for each lane, as far as the copies stay within this many entries.
@@ -114,7 +114,7 @@ impl Outputs for Discrete<'_> {
     fn emitter(&self) -> Box<dyn Emitter + '_> {
         Box::new(LabelEmitter {
             outputs: self,
-            offsets: vec![],
+            offsets: Recycled::take(),
             encoded: 0,
             steps: 0,
             current: 0..0,
@@ -127,7 +127,7 @@ impl Outputs for Discrete<'_> {
 struct LabelEmitter<'a> {
     outputs: &'a Discrete<'a>,
     /// For the `encoded` steps of the group so far.
-    offsets: Vec<u32>,
+    offsets: Recycled<Vec<u32>>,
     encoded: usize,
     steps: usize,
     current: Range<usize>,
@@ -138,7 +138,7 @@ impl LabelEmitter<'_> {
     fn encode(&mut self, runs: &[Run], steps: Range<usize>) {
         let Discrete { kernel, codebook, copy_starts, .. } = self.outputs;
         let (start, end) = (steps.start * kernel.lanes, steps.end * kernel.lanes);
-        let offsets = &mut self.offsets[start..start + (end - start).next_multiple_of(MOST_LANES)];
+        let offsets = &mut self.offsets.0[start..start + (end - start).next_multiple_of(MOST_LANES)];
         let interleaved = codebook.shifted_codes_are_labels()
             && runs.len() == kernel.lanes
             && with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || interleave_labels(simd, runs, steps.start, &mut offsets[..end - start])));
@@ -166,7 +166,7 @@ impl Emitter for LabelEmitter<'_> {
         (self.steps, self.encoded) = (steps, 0);
         // Whole vectors are converted, so the buffer has room for one more.
         let size = steps * self.outputs.kernel.lanes + MOST_LANES;
-        self.offsets.resize(size.max(self.offsets.len()), 0);
+        self.offsets.0.resize(size.max(self.offsets.0.len()), 0);
     }
 
     fn load(&mut self, runs: &[Run], steps: Range<usize>, _: &mut [f64; MOST_LANES]) {
@@ -178,13 +178,13 @@ impl Emitter for LabelEmitter<'_> {
     }
 
     fn emissions(&self) -> (&[u32], &[f64]) {
-        (&self.offsets[self.current.clone()], &self.outputs.emissions)
+        (&self.offsets.0[self.current.clone()], &self.outputs.emissions)
     }
 
     fn rows(&mut self) -> Rows<'_> {
         let emissions = &self.outputs.emissions;
         Rows {
-            offsets: &self.offsets[self.current.clone()],
+            offsets: &self.offsets.0[self.current.clone()],
             emissions,
             weights: self.counts.at_least(emissions.len()),
         }

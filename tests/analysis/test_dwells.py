@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
 from pmmhmm.analysis import dwells
 
 

@@ -1,5 +1,8 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
 from analysis.chains import (
     DEFECTIVE,
     birth_death,
@@ -9,10 +12,8 @@ from analysis.chains import (
     random_chain,
     sparse_blocks,
 )
-from numpy.testing import assert_allclose, assert_array_equal
 from pmmhmm import InputError, pcca, systems
 from pmmhmm.analysis.spectrum import leading_spectrum, stationary_distribution
-from scipy import sparse
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

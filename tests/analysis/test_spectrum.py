@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from analysis.chains import birth_death, block_chain, driven_cycle, random_chain, sparse_blocks
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, special
+
+from analysis.chains import birth_death, block_chain, driven_cycle, random_chain, sparse_blocks
 from pmmhmm.analysis import krylov, linear
 from pmmhmm.analysis.spectrum import decompose, leading_spectrum, stationary_distribution, timescales
 from pmmhmm.errors import ConvergenceWarning, InputError, LimitError, ModelWarning
-from scipy import sparse, special
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+
 from pmmhmm import systems
 from pmmhmm.cli import main
 

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm import systems
 from pmmhmm.cli import reporting
 

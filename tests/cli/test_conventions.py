@@ -8,8 +8,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 
 COMMANDS = ("analyze", "fit", "timescales", "decode", "inspect", "demo")
 PMMHMM = [sys.executable, "-m", "pmmhmm"]

@@ -3,8 +3,9 @@
 import warnings
 
 import numpy as np
-import pmmhmm
 from numpy.testing import assert_allclose, assert_array_equal
+
+import pmmhmm
 
 
 def with_warnings(function, *arguments, **options):

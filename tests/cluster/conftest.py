@@ -2,6 +2,7 @@ import time
 
 import numpy as np
 import pytest
+
 from pmmhmm import systems
 from pmmhmm.estimation.cluster.connection import local_cluster
 

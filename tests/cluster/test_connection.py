@@ -1,7 +1,8 @@
 """The client of the command line."""
 
-import pmmhmm
 import pytest
+
+import pmmhmm
 from cluster.comparison import assert_same_msm
 from pmmhmm.estimation.cluster.connection import connect
 from pmmhmm.estimation.cluster.tasks import worker_threads

@@ -4,8 +4,9 @@ from contextlib import closing, contextmanager
 
 import numpy as np
 import pytest
-from cluster.comparison import dense
 from numpy.testing import assert_allclose, assert_array_equal
+
+from cluster.comparison import dense
 from pmmhmm.estimation.cluster import shards, workers
 from pmmhmm.estimation.cluster.engine import DaskEngine
 from pmmhmm.estimation.cluster.layout import divide

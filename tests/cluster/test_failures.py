@@ -6,8 +6,9 @@ import threading
 from contextlib import closing
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from cluster.comparison import assert_same_model, left_on_workers
 from pmmhmm.estimation.cluster.e_step import ClusterEStep
 from pmmhmm.estimation.cluster.engine import DaskEngine

@@ -3,10 +3,11 @@
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
-from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
 from numpy.testing import assert_allclose
+
+import pmmhmm
+from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
 from pmmhmm import systems
 from pmmhmm.estimation.cluster.workers import Workers
 from pmmhmm.estimation.problem import prepare

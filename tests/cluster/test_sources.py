@@ -3,8 +3,9 @@
 import os
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
 from pmmhmm.estimation.cluster import file_source
 from pmmhmm.estimation.cluster.files import Files

@@ -1,6 +1,7 @@
 import warnings
 
 import pytest
+
 from pmmhmm import PmmhmmWarning, load
 
 

@@ -4,6 +4,7 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
+
 from pmmhmm import DataWarning, FormatError, InputError, load
 from pmmhmm.data import loading
 from pmmhmm.data.loading import expand_paths

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+
 from pmmhmm import Bins, DataWarning, FormatError, InputError, Trajectories
 from pmmhmm.data.bins import bins_from_summary, make_bins, summarise_for_bins
 from pmmhmm.data.discretisation import from_arrays
@@ -93,10 +94,10 @@ def test_a_map_is_not_copied(tmp_path):
 
 def test_bins_survive_storage(signal):
     bins = make_bins(Trajectories(signal, columns=["force"], signal_unit="pN"), 10)
-    for copy in (from_arrays(bins.to_arrays()), pickle.loads(pickle.dumps(bins))):
+    for copy in (from_arrays(bins._to_arrays()), pickle.loads(pickle.dumps(bins))):
         assert (copy, copy.name, copy.unit, copy.edges.flags.writeable) == (bins, "force", "pN", False)
     with pytest.raises(FormatError):
-        from_arrays(bins.to_arrays() | {"edges": np.zeros(4)})
+        from_arrays(bins._to_arrays() | {"edges": np.zeros(4)})
     with pytest.raises(InputError, match="in pN, but"):
         bins.assign(Trajectories(signal, signal_unit="nm"))
     with pytest.raises(InputError, match="other bins"):

@@ -6,6 +6,7 @@ import pytest
 import scipy.linalg
 import scipy.signal
 import scipy.spatial
+
 from pmmhmm import DataWarning, InputError, MissingExtraError, Trajectories, cluster, load, tica
 from pmmhmm.data.discretisation import from_arrays
 
@@ -73,7 +74,7 @@ def test_clusters_are_nearest_centres_and_apply_to_new_data(features, monkeypatc
 
     monkeypatch.setitem(sys.modules, "sklearn.cluster", None)
     nearest = scipy.spatial.KDTree(rule.centres).query(rule.tica.transform(new)[0])[1]
-    for copy in (from_arrays(rule.to_arrays()), pickle.loads(pickle.dumps(rule))):
+    for copy in (from_arrays(rule._to_arrays()), pickle.loads(pickle.dumps(rule))):
         assert copy == rule
         np.testing.assert_array_equal(copy.assign(new + np.array([0, 100, 0]))[0], nearest)
     with pytest.raises(InputError, match="made from 3 columns"):

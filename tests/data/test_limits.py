@@ -12,6 +12,7 @@ import zlib
 import h5py
 import numpy as np
 import pytest
+
 from pmmhmm import LimitError, limits
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are those of Linux")

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from pmmhmm import DataWarning, InputError, load
 
 XVG = '# gmx\n@    xaxis  label "Time (ns)"\n@    yaxis  label "RMSD (nm)"\n@TYPE xy\n'

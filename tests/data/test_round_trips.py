@@ -10,6 +10,7 @@ import pytest
 import scipy.io
 from hypothesis import given
 from hypothesis import strategies as st
+
 from pmmhmm import load
 
 LABELS = st.integers(-1, 5) | st.integers(0, 10**12)

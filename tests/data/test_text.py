@@ -5,6 +5,7 @@ import lzma
 
 import numpy as np
 import pytest
+
 from pmmhmm import DataWarning, FormatError, InputError
 from pmmhmm.errors import collect_warnings
 

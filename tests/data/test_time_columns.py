@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from pmmhmm import DataWarning, FormatError, InputError, LimitError, load
 
 

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+
 from pmmhmm import DataWarning, InputError, Trajectories
 from pmmhmm.data.trajectories import as_trajectories
 

@@ -2,6 +2,7 @@ import datetime
 
 import numpy as np
 import pytest
+
 from pmmhmm import InputError
 from pmmhmm.data.units import format_time, lag_in_frames, parse_dt, to_time_unit
 

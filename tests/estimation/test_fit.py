@@ -3,12 +3,13 @@
 import functools
 
 import numpy as np
-import pmmhmm
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
-from pmmhmm import HMM, ConvergenceWarning, ModelWarning, fit, systems
 from scipy import optimize
+
+import pmmhmm
+import reference
+from pmmhmm import HMM, ConvergenceWarning, ModelWarning, fit, systems
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.errors.PmmhmmWarning")
 

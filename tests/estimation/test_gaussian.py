@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+
 from pmmhmm import HMM, DataWarning, Gaussian, InputError, ModelWarning, fit
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.errors.PmmhmmWarning")

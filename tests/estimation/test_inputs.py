@@ -1,11 +1,12 @@
 """Data as users bring it, and data that cannot support the model."""
 
 import numpy as np
-import pmmhmm
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+
+import pmmhmm
 from pmmhmm import HMM, DataWarning, InputError, LimitError, ModelWarning, Trajectories, fit, fit_msm, systems
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.errors.PmmhmmWarning")
@@ -74,7 +75,7 @@ def test_consecutive_labels_from_anywhere(first):
 
 def test_a_missing_frame_takes_time_and_shows_nothing():
     counts = fit_msm([[0, 0, -1, 1, 1], [1, 0, 1]], 1).counts
-    assert (counts.toarray() if hasattr(counts, "toarray") else counts).tolist() == [[1, 1], [1, 1]]
+    assert counts.tolist() == [[1, 1], [1, 1]]
     gaps = np.arange(1_200) % 7 == 3
     assert_same_fit(fit(np.where(gaps, np.nan, ROWS), 2, 2), fit(np.where(gaps, -1, ROWS), 2, 2), rtol=0)
 

@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+
 from pmmhmm import Trajectories, _core, fit_msm, pcca
 from pmmhmm.estimation.reversible import flux_with_populations, reversible_matrix
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.inference.frames import LabelFrames
-from scipy import sparse
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.errors.PmmhmmWarning")
 
@@ -84,4 +85,4 @@ def test_the_msm_equals_deeptimes(workload, reversible):
     data = list(workload("off_equilibrium").trajectories[:500])
     peer = msm.MaximumLikelihoodMSM(reversible=reversible, lagtime=3, maxerr=1e-14).fit_fetch(data)
     ours = fit_msm(data, 3, reversible=reversible).transition_matrix
-    assert_allclose(ours.toarray() if sparse.issparse(ours) else ours, peer.transition_matrix, atol=1e-10)
+    assert_allclose(ours, peer.transition_matrix, atol=1e-10)

@@ -1,11 +1,12 @@
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
+from scipy import sparse
+
+import pmmhmm
 from pmmhmm import PMM, InputError, ModelWarning, fit_pmm, systems
 from pmmhmm.estimation.pmm_spectrum import spectrum_from_correlations
-from scipy import sparse
 
 pytestmark = pytest.mark.filterwarnings("error")
 

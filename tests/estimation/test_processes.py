@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+
 from pmmhmm import FormatError, InputError, fit, systems
 from pmmhmm.estimation import em
 

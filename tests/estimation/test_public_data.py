@@ -1,9 +1,10 @@
 """Published and peers' values on real data."""
 
 import numpy as np
-import pmmhmm
 import pytest
 from numpy.testing import assert_allclose
+
+import pmmhmm
 from pmmhmm import ModelWarning, Trajectories, fit
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-import reference
 from numpy.testing import assert_allclose, assert_array_equal
+
+import reference
 from pmmhmm import InputError, Trajectories, _core
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.inference.frames import Frames, LabelFrames

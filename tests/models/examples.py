@@ -2,10 +2,11 @@
 
 import numpy as np
 from numpy.testing import assert_equal
+from scipy import sparse
+
 from pmmhmm import HMM, MSM, TICA, Bins, Clustering, Gaussian
 from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.models.fit_info import FitInfo
-from scipy import sparse
 
 TRANSITIONS = np.array([[0.99, 0.01], [0.03, 0.97]])
 OUTPUTS = np.array([[0.7, 0.25, 0.05], [0.1, 0.2, 0.7]])
@@ -76,7 +77,7 @@ def contents(value):
     if sparse.issparse(value):
         return {"sparse": value.toarray()}
     if isinstance(value, Discretisation):
-        return value.to_arrays()
+        return value._to_arrays()
     if type(value).__module__.startswith("pmmhmm"):
         parts = {name: contents(part) for name, part in vars(value).items() if not name.startswith("_cached")}
         return parts | {"type": type(value).__name__}

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
-from models.examples import OUTPUTS, TRANSITIONS, examples
 from numpy.testing import assert_allclose, assert_array_equal
+
+from models.examples import OUTPUTS, TRANSITIONS, examples
 from pmmhmm import (
     HMM,
     MSM,

@@ -4,9 +4,10 @@ import pickle
 
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
 from analysis.chains import DEFECTIVE, random_chain
 from models.examples import OUTPUTS, TRANSITIONS, assert_same, examples
-from numpy.testing import assert_allclose, assert_array_equal
 from pmmhmm import HMM, MSM, Bins, Gaussian, InputError, LimitError, systems
 
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pytest
-from analysis.chains import DEFECTIVE, birth_death, driven_cycle, random_chain, sparse_blocks
 from numpy.testing import assert_allclose
+from scipy import linalg, sparse, special
+
+from analysis.chains import DEFECTIVE, birth_death, driven_cycle, random_chain, sparse_blocks
 from pmmhmm import HMM, MSM, InputError, LimitError, ModelWarning
 from pmmhmm.analysis.matrices import dense
-from scipy import linalg, sparse, special
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::pmmhmm.errors.PmmhmmWarning")
 

@@ -1,16 +1,17 @@
 """Simulation, and the methods that take data."""
 
 import numpy as np
-import pmmhmm
 import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import linalg
+
+import pmmhmm
 from analysis.chains import birth_death, driven_cycle, normalised
 from models.examples import OUTPUTS, TRANSITIONS, examples
-from numpy.testing import assert_allclose, assert_array_equal
 from pmmhmm import HMM, MSM, DataWarning, Gaussian, InputError, Trajectories
 from pmmhmm.analysis import dwells
 from pmmhmm.data import arrays
 from pmmhmm.models import visits
-from scipy import linalg
 
 RATES = np.array([[-0.03, 0.02, 0.01], [0.04, -0.06, 0.02], [0.01, 0.01, -0.02]])
 

@@ -5,8 +5,9 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from models.examples import assert_same, examples
 from pmmhmm import FormatError, LimitError, load_model
 

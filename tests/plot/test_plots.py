@@ -3,15 +3,16 @@
 import io
 
 import numpy as np
-import pmmhmm
 import pytest
 from matplotlib import pyplot
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch, StepPatch
-from pmmhmm import HMM, MSM, Gaussian, InputError, plot, systems
 from scipy import stats
+
+import pmmhmm
+from pmmhmm import HMM, MSM, Gaussian, InputError, plot, systems
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmhmm.PmmhmmWarning")
 

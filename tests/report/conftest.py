@@ -7,8 +7,9 @@ import shutil
 import subprocess
 from types import SimpleNamespace
 
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm import systems
 
 

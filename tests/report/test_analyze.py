@@ -8,8 +8,9 @@ import shlex
 from pathlib import Path
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm import InputError, ModelWarning, analyze, systems
 from pmmhmm.cli import main
 from pmmhmm.report import exports, steps, wording

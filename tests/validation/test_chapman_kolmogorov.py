@@ -1,10 +1,11 @@
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
-from pmmhmm import HMM, DataWarning, Gaussian, InputError, chapman_kolmogorov, fit, systems
 from scipy import linalg
+
+import pmmhmm
+from pmmhmm import HMM, DataWarning, Gaussian, InputError, chapman_kolmogorov, fit, systems
 
 pytestmark = pytest.mark.filterwarnings("error")
 

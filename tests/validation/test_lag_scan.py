@@ -1,8 +1,9 @@
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm import DataWarning, InputError, ModelWarning, implied_timescales, systems
 
 pytestmark = pytest.mark.filterwarnings("error")

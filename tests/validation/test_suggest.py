@@ -3,10 +3,11 @@
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
-from pmmhmm import InputError, ModelWarning, suggest, systems
 from scipy import signal
+
+import pmmhmm
+from pmmhmm import InputError, ModelWarning, suggest, systems
 
 pytestmark = pytest.mark.filterwarnings("error")
 

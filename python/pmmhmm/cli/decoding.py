@@ -17,11 +17,13 @@ from pmmhmm.cli.console import opened
 from pmmhmm.cli.inspecting import saved_model
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.data.arrays import split_by_lengths
+from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.loading import expand_paths
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import FRAMES
 from pmmhmm.errors import InputError
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.outputs import Gaussian
 from pmmhmm.report.destinations import Destinations, writing
 from pmmhmm.report.sources import read
 
@@ -44,7 +46,7 @@ def decode_files(
     if not isinstance(model, HMM):
         raise InputError(f"{model_file} holds no hidden Markov model, so it has no hidden states to decode.")
     with opened(general) as console:
-        data, decisions = read(files, vars(reading))
+        data, decisions = read(files, vars(reading), _width(model))
         for decision in decisions:
             console.say("note", decision)
         names = [f"states_{index}.npy" for index in range(len(data))]
@@ -67,6 +69,13 @@ def decode_files(
                 _write_file(output, suffix, arrays, model, data)
         order = f", with the {len(data):,} trajectories end to end" * (suffix == ".npy" and len(data) > 1)
         console.result(record | {"output": output}, f"Decoded {data.n_frames:,} frames into {output}{order}")
+
+
+def _width(model: HMM) -> int:
+    """The columns of the data that the model was fitted to."""
+    if isinstance(model.discretisation, Clustering):
+        return len(model.discretisation.tica.periods)
+    return model.outputs.n_dimensions if isinstance(model.outputs, Gaussian) else 1
 
 
 @contextmanager

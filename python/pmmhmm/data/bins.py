@@ -108,7 +108,7 @@ class Bins(Discretisation):
                 doubts[doubt] += int(np.count_nonzero(excess > 0))
         return labels
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    def _to_arrays(self) -> dict[str, np.ndarray]:
         """The bins as plain arrays, for a model file."""
         fields = {key: value for key, value in vars(self).items() if value is not None}
         return {key: np.asarray(value) for key, value in {"kind": "bins", **fields}.items()}

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pmmhmm._extras import require
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.arrays import float_chunks, frames_per_chunk, frozen_floats, whole_number
 from pmmhmm.data.discretisation import MAX_CELLS, Discretisation
@@ -71,7 +72,7 @@ class Clustering(Discretisation):
             labels[start : start + step] = closeness.argmax(axis=1)
         return labels
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    def _to_arrays(self) -> dict[str, np.ndarray]:
         """The clustering as plain arrays, for a model file."""
         fields = {key: value for key, value in vars(self.tica).items() if value is not None}
         fields["periods"] = [period or (np.nan, np.nan) for period in self.tica.periods]
@@ -128,7 +129,7 @@ def cluster(
     k_means = require("sklearn.cluster", "scikit-learn", "Clustering features").KMeans
     signal = as_trajectories(features, signal=True)
     projection = tica(signal, lag, n_components, periods=periods)
-    rng = np.random.default_rng(seed)
+    rng = generator(seed)
     points = _training_points(signal, projection, rng)
     distinct = len(np.unique(points, axis=0))
     if distinct < n_clusters:

@@ -26,7 +26,7 @@ class Discretisation(ABC):
         """The number of labels."""
 
     @abstractmethod
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    def _to_arrays(self) -> dict[str, np.ndarray]:
         """The rule as plain arrays, for a model file."""
 
     @abstractmethod
@@ -75,7 +75,7 @@ class Discretisation(ABC):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Discretisation):
             return NotImplemented
-        ours, theirs = self.to_arrays(), other.to_arrays()
+        ours, theirs = self._to_arrays(), other._to_arrays()
         return ours.keys() == theirs.keys() and all(
             np.array_equal(array, theirs[key], equal_nan=array.dtype.kind == "f")
             for key, array in ours.items()
@@ -89,7 +89,7 @@ _INFINITE = "are infinite and count as missing. Set them to NaN if that is meant
 
 
 def from_arrays(arrays: Mapping[str, np.ndarray]) -> Discretisation:
-    """The rule that `to_arrays` described."""
+    """The rule that `_to_arrays` described."""
     from pmmhmm.data.bins import Bins  # both build on this module
     from pmmhmm.data.clustering import Clustering
 

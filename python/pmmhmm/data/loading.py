@@ -57,12 +57,27 @@ def load(
     Examples
     --------
     >>> import tempfile
+    >>> from pathlib import Path
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "trace.csv").write_text("time (ms),force (pN)\\n0,12.5\\n2,13.9\\n4,13.8\\n")
     ...     load(folder)
     <Trajectories: 1 trajectory, 3 frames of 2 ms>
     """
     parse_dt(dt)
+    options = checked_options(column, dt, dataset, allow_pickle, delimiter, decimal, encoding)
+    notes: dict[str, bool] = {}
+    return join(read_paths(paths, options, notes), dt, notes)
+
+
+def checked_options(
+    column: Any,
+    dt: Time | None,
+    dataset: Any,
+    allow_pickle: bool,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Options:
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ","; got {decimal!r}.')
     delimiter = "\t" if delimiter == "\\t" else delimiter
@@ -71,11 +86,9 @@ def load(
     ):
         raise InputError(f'delimiter must be one character, such as ";"; got {delimiter!r}.')
     datasets = tuple(map(str, _choices(dataset, "dataset")))
-    options = Options(
+    return Options(
         _choices(column, "column"), datasets, dt is not None, allow_pickle, delimiter, decimal, encoding
     )
-    notes: dict[str, bool] = {}
-    return join(read_paths(paths, options, notes), dt, notes)
 
 
 def expand_paths(paths: PathLike | Iterable[PathLike]) -> list[Path]:

@@ -62,7 +62,7 @@ def warn_of_broken_links(counts: Floats, lag: int) -> None:
     )
     warn(
         f"In the data, {_states(outside)} {how}, so the populations and the slowest timescale mean nothing. "
-        f"For the connected states, use model.submodel({np.flatnonzero(inside).tolist()}), or add data.",
+        f"Add data, or in Python take the rest: model.submodel({np.flatnonzero(inside).tolist()}).",
         ModelWarning,
     )
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pmmhmm._progress import progress_bar
 from pmmhmm._seeds import generator
 from pmmhmm._types import Seed
+from pmmhmm.data.reading import counted
 from pmmhmm.data.units import Time
 from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, collect_warnings, warn
 from pmmhmm.estimation import diagnostics
@@ -274,7 +275,7 @@ class _Fit:
     def _warn_of_search(self, em: EM, agree: bool | None) -> None:
         if not em.converged:
             warn(
-                f"The fit did not converge in {len(em.history):,} iterations; the last gained {em.gain:.2g}. "
+                f"The fit did not converge in {counted(len(em.history), 'iteration')}. "
                 "Raise max_iter, go on with init=model, or try fewer states.",
                 ConvergenceWarning,
             )

@@ -9,13 +9,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Integers
-from pmmhmm.analysis.matrices import graph, row_sums, scale
+from pmmhmm.analysis.matrices import Matrix, dense, graph, row_sums, scale
+from pmmhmm.data.reading import counted
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.estimation.balance import warn_if_driven
 from pmmhmm.estimation.problem import Problem, list_labels, prepare
 from pmmhmm.estimation.reversible import reversible_matrix
 from pmmhmm.models.msm import MSM
+
+_DENSE_LABELS = 1000
 
 
 def fit_msm(
@@ -29,7 +32,8 @@ def fit_msm(
 ) -> MSM:
     """Fit a Markov state model: the most likely transition matrix on the labels.
 
-    It covers the largest set of labels that all reach each other, and warns about any others.
+    It covers the largest set of labels that all reach each other, and warns about any others. Its
+    matrices are sparse above 1,000 labels.
 
     Parameters
     ----------
@@ -52,11 +56,14 @@ def msm_prepared(problem: Problem, lag: Time, *, reversible: bool = True) -> MSM
     kept = _connected_labels(problem, counts, lag)
     if len(kept) < len(problem.labels):
         counts = sparse.csr_array(counts[kept][:, kept])
+    transitions: Matrix
     if reversible:
         transitions, stationary = reversible_matrix(counts, problem.threads)
         warn_if_driven(counts, lag)
     else:
         transitions, stationary = scale(counts, 1.0 / row_sums(counts)), None
+    if len(kept) <= _DENSE_LABELS:
+        transitions, counts = dense(transitions), dense(counts)
     return MSM(
         transitions,
         lag,
@@ -74,8 +81,8 @@ def _connected_labels(problem: Problem, counts: sparse.csr_array, lag: int) -> I
     frames = np.bincount(sets, problem.label_counts) * (np.bincount(sets) > 1)
     if not frames.any():
         raise InputError(
-            f"At a lag of {lag:,} frames no label is left and then reached again, so there are no kinetics "
-            "to fit. The data is constant or runs one way; add data, or choose another lag."
+            f"At a lag of {counted(lag, 'frame')} no label is left and then reached again, so there are no "
+            "kinetics to fit. The data is constant or runs one way; add data, or choose another lag."
         )
     inside = sets == frames.argmax()
     if not inside.all():

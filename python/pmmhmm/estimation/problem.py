@@ -15,6 +15,7 @@ from pmmhmm._blas import single_threaded_blas
 from pmmhmm._types import Integers
 from pmmhmm.data.bins import bins_from_summary, summarise_for_bins
 from pmmhmm.data.discretisation import Discretisation
+from pmmhmm.data.reading import counted
 from pmmhmm.data.signal_summary import SignalSummary
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn
@@ -61,8 +62,8 @@ class Problem:
         frames, longest = lag_in_frames(lag, self.dt, self.time_unit), int(self.lengths.max())
         if frames >= longest:
             raise InputError(
-                f"The lag of {frames:,} frames is too long: no trajectory is longer than it (the longest has "
-                f"{longest:,} frames). Choose a shorter lag."
+                f"The lag of {counted(frames, 'frame')} is too long: no trajectory is longer than it (the "
+                f"longest has {counted(longest, 'frame')}). Choose a shorter lag."
             )
         return frames
 
@@ -70,8 +71,8 @@ class Problem:
         short = int(np.count_nonzero(self.lengths <= lag))
         if short:
             warn(
-                f"{short:,} of {len(self.lengths):,} trajectories are too short for the lag of {lag:,} "
-                "frames, and show no transitions. A shorter lag would use more of them.",
+                f"{short:,} of {len(self.lengths):,} trajectories are too short for the lag of "
+                f"{counted(lag, 'frame')}, and show no transitions. A shorter lag would use more of them.",
                 DataWarning,
             )
 

@@ -143,7 +143,7 @@ class _NearestCentre(Discretisation):
     def n_labels(self) -> int:
         return len(self.centres)
 
-    def to_arrays(self) -> dict[str, np.ndarray]:
+    def _to_arrays(self) -> dict[str, np.ndarray]:
         return dict(vars(self))
 
     def _signal(self, data: Any) -> Trajectories:

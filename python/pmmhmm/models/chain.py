@@ -75,6 +75,11 @@ class Chain(Frozen):
         """The population of each state in equilibrium, shape (m,)."""
         return self._populations()
 
+    @property
+    def populations(self) -> Floats:
+        """Another name for `stationary_distribution`."""
+        return self.stationary_distribution
+
     @cached
     def reversible(self) -> bool:
         """Whether detailed balance holds."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Integers, Seed
 from pmmhmm.analysis.checks import as_distribution, as_states, as_transition_matrix
 from pmmhmm.analysis.dwells import DwellTimes
@@ -200,7 +201,7 @@ class HMM(ObservedChain):
         by a root of the transition matrix, or stays put if there is no valid one. `start` is a state or a
         distribution; by default `initial_distribution`. A model with bins gives their centres.
         """
-        rng = np.random.default_rng(seed)
+        rng = generator(seed)
         first = self.initial_distribution if start is None else self._start(start)
         states = simulation.hidden_path(self, first, length, rng)
         seen = observations.as_measured(self.outputs._emit(states, rng), self.discretisation)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Integers, Seed
 from pmmhmm.analysis.checks import as_distribution, as_labels, as_transition_matrix, finite_array
 from pmmhmm.analysis.dwells import DwellTimes
@@ -126,7 +127,7 @@ class MSM(ObservedChain):
         Each state is held for one lag. `start` is a state or a distribution; by default the stationary one.
         """
         first = self.stationary_distribution if start is None else self._start(start)
-        states = simulation.observed_path(self, first, length, np.random.default_rng(seed))
+        states = simulation.observed_path(self, first, length, generator(seed))
         return simulation.Simulation(
             states, observations.as_measured(self.labels[states], self.discretisation)
         )

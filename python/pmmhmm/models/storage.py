@@ -39,7 +39,7 @@ def save_model(model: Any, path: str | os.PathLike[str]) -> None:
     name = next(name for name, kind in _KINDS.items() if isinstance(model, kind.model))
     header, arrays = _KINDS[name].pack(model)
     if model.discretisation is not None:
-        arrays |= _nested("discretisation", model.discretisation.to_arrays())
+        arrays |= _nested("discretisation", model.discretisation._to_arrays())
     common = {"kind": name, "lag": model.lag, "dt": model.dt, "time_unit": model.time_unit}
     write_archive(path, common | header, arrays)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.data.reading import counted
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.models.chain import Chain
 from pmmhmm.models.outputs import Gaussian
@@ -64,7 +65,9 @@ def of_hmm(model: HMM) -> Summary:
     notes = [_timescales(model, model.timescales)]
     if (fit := model.fit_info) is not None:
         outcome = "Converged" if fit.converged else "NOT converged"
-        notes.append(f"{outcome} after {fit.iterations} iterations; log-likelihood {fit.log_likelihood:.2f}")
+        notes.append(
+            f"{outcome} after {counted(fit.iterations, 'iteration')}; log-likelihood {fit.log_likelihood:.2f}"
+        )
         notes += [f"Warning: {message}" for message in fit.warnings]
     states = f"{model.n_states} hidden state{'s' * (model.n_states > 1)}"
     return Summary(f"HMM: {states}, {seen}, {_lag_and_balance(model)}", columns, notes)
@@ -100,7 +103,9 @@ def _timescales(model: Chain, timescales: Floats) -> str:
 
 
 def _numbers(values: Floats) -> list[str]:
-    return [_listed([f"{number:.4g}" for number in row]) for row in values.reshape(len(values), -1)]
+    return [
+        _listed([f"{number:#.4g}".rstrip(".") for number in row]) for row in values.reshape(len(values), -1)
+    ]
 
 
 def _listed(items: list[str]) -> str:

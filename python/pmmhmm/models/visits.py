@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pmmhmm._seeds import generator
 from pmmhmm._types import Integers, Seed
 from pmmhmm.analysis import dwells
 from pmmhmm.analysis.checks import NO_LIMIT
@@ -80,7 +81,7 @@ class _Reservoir:
 
     def __init__(self, n_states: int, n: int, seed: Seed) -> None:
         self.frames = np.zeros((n_states, whole_number(n, "n", 1, NO_LIMIT)), np.int64)
-        self.rng = np.random.default_rng(seed)
+        self.rng = generator(seed)
         self._totals = np.zeros(n_states)
 
     def make_room(self, states: Integers, weights: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -26,23 +26,26 @@ def paths_in(data: Any) -> list[str] | None:
     return None
 
 
-def read(paths: Sequence[str], options: dict[str, Any]) -> tuple[Trajectories, list[str]]:
-    """The data, with a sentence for each choice made. Of several signals, the continuous ones are taken."""
+def read(
+    paths: Sequence[str], options: dict[str, Any], width: int | None = None
+) -> tuple[Trajectories, list[str]]:
+    """The data, with a sentence for each choice made.
+
+    Of several signals, all are taken if there are `width` of them, and else the continuous ones.
+    """
     try:
         return load(paths, **options), []
     except (FormatError, LimitError):
         raise
     except InputError:
-        found = _continuous_columns(paths, options) if options["column"] is None else None
+        found = _continuous_columns(paths, options, width) if options["column"] is None else None
         if found is None:
             raise
     names, continuous = found
     kept = [name for name, taken in zip(names, continuous, strict=True) if taken]
     data = _load_columns(paths, options, "all" if continuous.all() else kept)
     if continuous.all():
-        choice = (
-            f"All {len(names):,} signals in the data are continuous, and are used together: {_quoted(names)}."
-        )
+        choice = f"All {len(names):,} signals in the data are used together: {_quoted(names)}."
     else:
         others = [name for name, taken in zip(names, continuous, strict=True) if not taken]
         which = "the only continuous one is" if len(kept) == 1 else "the continuous ones are"
@@ -57,13 +60,15 @@ def _load_columns(paths: Sequence[str], options: dict[str, Any], column: Any) ->
     return load(paths, **{**options, "column": column})
 
 
-def _continuous_columns(paths: Sequence[str], options: dict[str, Any]) -> tuple[list[str], np.ndarray] | None:
+def _continuous_columns(
+    paths: Sequence[str], options: dict[str, Any], width: int | None
+) -> tuple[list[str], np.ndarray] | None:
     try:
         with collect_warnings():  # the reading that counts will raise them again
             everything = _load_columns(paths, options, "all")
     except InputError:
         return None
-    continuous = is_continuous(sample_of(everything))
+    continuous = is_continuous(sample_of(everything)) | (everything.n_columns == width)
     if not continuous.any() or (everything.columns is None and not continuous.all()):
         return None
     return list(everything.columns or map(str, range(everything.n_columns))), continuous

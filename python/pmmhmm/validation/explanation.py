@@ -70,8 +70,8 @@ def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
     model, count = chosen.model, len(spectrum.timescales)
     shown = max(_LISTED, model.n_states)
     listed = ", ".join(format_time(time * model.dt, model.time_unit) for time in spectrum.timescales[:shown])
-    listed += " and faster" * (count > shown)
-    sentence = f"The data shows {count} clear process{'es' * (count > 1)}, at roughly {listed}."
+    listed = f"{listed} and faster" if count > shown else " and ".join(listed.rsplit(", ", 1))
+    sentence = f"The data shows {count} process{'es' * (count > 1)} above its noise, at roughly {listed}."
     if not 2 <= model.n_states <= count + 1 or not (gap := spectrum.gaps[model.n_states - 2]) > 1:
         return sentence
     if model.n_states <= count:

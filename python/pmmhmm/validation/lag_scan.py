@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from pmmhmm._progress import progress_bar
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.errors import DataWarning, InputError, ModelWarning, collect_warnings, warn
@@ -78,7 +79,7 @@ def implied_timescales(
         scanner = Scanner(problem, n_states, options)
         with progress_bar("lag scan", progress, len(set(frames)) * (2 + bool(intervals))) as bar:
             scanner.fit(frames, bar.update)
-            scan = scanner.result(frames, np.random.default_rng(seed) if intervals else None, bar.update)
+            scan = scanner.result(frames, generator(seed) if intervals else None, bar.update)
     for doubt in scanner.doubts.summaries(frames):
         # Our own lags run on until processes fade, and what follows from that is no news.
         if lags is not None or doubt.everywhere or doubt.category is not ModelWarning:

@@ -1,6 +1,5 @@
 //! Buffers that start on a cache line, so that no vector straddles two.
 
-use std::cell::RefCell;
 use std::ops::{Deref, DerefMut};
 
 const LINE: usize = 8;
@@ -41,24 +40,5 @@ impl DerefMut for Aligned {
     #[inline]
     fn deref_mut(&mut self) -> &mut [f64] {
         &mut self.storage[self.start..self.start + self.len]
-    }
-}
-
-thread_local! {
-    static SPARE: RefCell<Vec<Aligned>> = RefCell::default();
-}
-
-/// A large buffer that its thread keeps between tasks: fresh pages would cost as much as the work on them.
-pub(crate) struct Recycled(pub Aligned);
-
-impl Recycled {
-    pub fn take() -> Self {
-        Self(SPARE.with_borrow_mut(Vec::pop).unwrap_or_default())
-    }
-}
-
-impl Drop for Recycled {
-    fn drop(&mut self) {
-        SPARE.with_borrow_mut(|spare| spare.push(std::mem::take(&mut self.0)));
     }
 }

@@ -6,15 +6,17 @@
 mod aligned;
 mod instruction_set;
 mod narrow;
+mod recycled;
 mod small;
 mod wide;
 
 use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
 
-pub(crate) use aligned::{Aligned, Recycled};
+pub(crate) use aligned::Aligned;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::with_simd;
 use narrow::Narrow;
+pub(crate) use recycled::Recycled;
 use small::{OneRow, Small, TwoRows};
 use wide::Wide;
 

@@ -24,9 +24,9 @@ pub(super) struct SignalEmitter<'a> {
     computed: usize,
     current: Range<usize>,
     /// The group's frames, by column and then batch.
-    values: Recycled,
+    values: Recycled<Aligned>,
     /// The group's densities, by batch and then state. They cost too much to compute again on the way back.
-    densities: Recycled,
+    densities: Recycled<Aligned>,
     /// Room for a batch for each state.
     by_state: Aligned,
     /// The sums, with a batch of partial sums for each.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmmhmm.data.joining import join
-from pmmhmm.data.loading import _choices, _too_many_to_map
+from pmmhmm.data.loading import _too_many_to_map, checked_options
 from pmmhmm.data.memory import Budget
 from pmmhmm.data.paths import files_and_skipped
 from pmmhmm.data.readers.formats import read_file
@@ -93,15 +93,7 @@ class FileSource(Source):
 
 
 def _options(files: Files) -> Options:
-    return Options(
-        _choices(files.column, "column"),
-        tuple(map(str, _choices(files.dataset, "dataset"))),
-        files.dt is not None,
-        files.allow_pickle,
-        "\t" if files.delimiter == "\\t" else files.delimiter,
-        files.decimal,
-        files.encoding,
-    )
+    return checked_options(**{name: value for name, value in vars(files).items() if name != "paths"})
 
 
 def _listed(paths: Any) -> tuple[list[_File], list[str]]:

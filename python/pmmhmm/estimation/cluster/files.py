@@ -48,10 +48,6 @@ class Files:
         is_one = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
         vars(self)["paths"] = (paths,) if is_one else tuple(paths)  # type: ignore[arg-type]
 
-    def load(self) -> Trajectories:
-        """Read the files in this process."""
-        return load(**vars(self))
-
     def __iter__(self) -> Iterator[Trajectories]:
         """Data may be a list of `Trajectories`, so this makes the files data for any function."""
-        yield self.load()
+        yield load(**vars(self))

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmmhmm.errors import InputError
-from pmmhmm.estimation.cluster.allocator import reusing_memory
 
 
 @dataclass(frozen=True)
@@ -29,8 +28,7 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
             return item
     try:
         function, *arguments = pickle.loads(common)
-        with reusing_memory():
-            return function(*inputs, *pickle.loads(own), *arguments)
+        return function(*inputs, *pickle.loads(own), *arguments)
     except InputError as error:
         return Failure(error)
     except Exception as error:
