@@ -140,6 +140,12 @@ def uncertainty(
         raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
     if method == "bayes" and client is not None:
         raise InputError('method="bayes" runs on one machine. Leave out client, or use method="bootstrap".')
+    info = model.fit_info
+    if method == "bayes" and info is not None and info.start == "equilibrium" and not info.reversible:
+        raise InputError(
+            'method="bayes" cannot sample a fit with both start="equilibrium" and reversible=False. '
+            'Use method="bootstrap", or fit with start="free".'
+        )
     count, rng = _sample_count(n_samples, model), _generator(seed)
     with collect_warnings() as doubts, _prepared_for(model, data, threads, client) as problem:
         result = _sample(problem, model, method, count, rng, progress)
