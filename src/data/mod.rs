@@ -2,6 +2,7 @@
 
 mod codebook;
 mod interleave;
+mod lookahead;
 mod scan;
 mod series;
 mod sets;
@@ -11,8 +12,8 @@ use std::ops::Range;
 
 pub use codebook::Codebook;
 pub(crate) use interleave::interleave_labels;
+pub(crate) use lookahead::Lookahead;
 pub use scan::scan_labels;
-pub(crate) use series::Lookahead;
 pub use series::{Element, Run, Series, Shape};
 pub use sets::linked_sets;
 pub use sink::Sink;

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Lookahead;
 use crate::error::{Result, ensure};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,25 +95,6 @@ pub struct Run<'a> {
     first: usize,
     step: isize,
     len: usize,
-}
-
-/// Asks the cache for frames that will be read soon. The processor does not foresee long strides itself.
-#[derive(Clone, Copy)]
-pub(crate) struct Lookahead {
-    next: *const u8,
-    stride: isize,
-}
-
-impl Lookahead {
-    #[inline(always)]
-    pub fn fetch_next(&mut self) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch is a hint, and is harmless at any address.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(self.next.cast());
-        }
-        self.next = self.next.wrapping_offset(self.stride);
-    }
 }
 
 /// What a value that is no label reads as: a fraction, an infinity, or one too large.

@@ -4,8 +4,9 @@ import dataclasses
 import pickle
 
 import numpy as np
-import pmmhmm
 import pytest
+
+import pmmhmm
 from pmmhmm import HMM, Gaussian, InputError, ModelWarning, fit, systems, uncertainty
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.cluster.connection import connect

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+
 from pmmhmm import HMM, fit, systems, uncertainty
 
 TRUTH = HMM([[0.98, 0.02], [0.04, 0.96]], systems.random_hmm(2, 4)[1])

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+from scipy import signal, stats
+
 from pmmhmm import HMM, fit, systems, uncertainty
 from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.estimation.conversion import reordered
@@ -14,7 +16,6 @@ from pmmhmm.estimation.sampling.mixing import mixing
 from pmmhmm.estimation.sampling.output_draws import draw_gaussians
 from pmmhmm.estimation.sampling.transition_draws import ChainSampler, prior_counts
 from pmmhmm.inference.parameters import GaussianOutputs
-from scipy import signal, stats
 
 COUNTS = np.array([[5.0, 3.0, 0.0], [1.0, 4.0, 3.0], [2.0, 1.0, 2.0]])
 POPULATIONS = np.array([0.5, 0.3, 0.2])

@@ -11,6 +11,7 @@ from pmmhmm._types import Floats
 _LONGEST_MEMORY = 12
 _MEMORY_NUMBERS = 1 << 22
 _LONGEST_STRETCH = 64.0
+_FAST_DECAY = 0.3  # while each EM step gains less than this share of the last, EM needs no help
 
 
 @dataclass(eq=False)
@@ -23,6 +24,7 @@ class Accelerator:
     gradient: Floats | None = None
     trust: float = 1.0  # the share of the extrapolation beyond the EM step that is taken
     stretch: float = 1.0  # the multiple of the EM step where the objective curves upward
+    em_gain: float = np.inf  # about twice what the last EM step would gain
 
     def propose(self, position: Floats, em_step: Floats, information: Floats) -> Floats | None:
         """The next coordinates, or None for the plain EM step."""
@@ -30,7 +32,8 @@ class Accelerator:
         if self.position is not None and self.gradient is not None:
             self._learn(position - self.position, self.gradient - gradient, information)
         self.position, self.gradient = position, gradient
-        if not self.moves and self.stretch == 1.0:
+        previous_gain, self.em_gain = self.em_gain, float(gradient @ em_step)
+        if self.em_gain < _FAST_DECAY * previous_gain or (not self.moves and self.stretch == 1.0):
             return None
         step = self._quasi_newton_step(gradient, information) if self.moves else self.stretch * em_step
         return position + em_step + self.trust * (step - em_step)

@@ -72,7 +72,9 @@ class Checkpoint:
         accelerator = None
         if "trust" in saved:
             memory = list(saved["moves"]), list(saved["bends"]), saved.get("position"), saved.get("gradient")
-            accelerator = Accelerator(*memory, float(saved["trust"]), float(saved["stretch"]))
+            accelerator = Accelerator(
+                *memory, *(float(saved[name]) for name in ("trust", "stretch", "em_gain"))
+            )
         best = replace(best, objective=float(saved["objective"]))
         em = EM(expect, m_step, best, accelerator, saved["history"].tolist(), float(saved["gain"]))
         return em, saved["restarts"].tolist()

@@ -9,13 +9,34 @@ from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
 from pmmhmm.analysis.matrices import graph
-from pmmhmm.errors import ModelWarning, warn
+from pmmhmm.data.reading import counted
+from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
 
 _EMPTY_FRAMES = 1.0  # in each lagged sequence
 _ALIKE_OVERLAP = 0.99
 _LEAST_JUMPS = 0.1
 _ONE_WAY = 0.3
+_SAME_OPTIMUM = 1.0  # in log-likelihood
+
+
+def count_at_best(log_likelihoods: list[float]) -> int:
+    return sum(value > max(log_likelihoods) - _SAME_OPTIMUM for value in log_likelihoods)
+
+
+def warn_of_search(converged: bool, iterations: int, restarts: list[float]) -> None:
+    if not converged:
+        warn(
+            f"The fit did not converge in {counted(iterations, 'iteration')}. "
+            "Raise max_iter, go on with init=model, or try fewer states.",
+            ConvergenceWarning,
+        )
+    if (found := count_at_best(restarts)) < len(restarts):
+        warn(
+            f"The restarts disagree: {found} of {len(restarts)} fits reached the best optimum, which is "
+            "kept. If that is only one, try more restarts or fewer states.",
+            ModelWarning,
+        )
 
 
 def warn_of_needless_states(parameters: Parameters, counts: Floats, lag: int) -> None:

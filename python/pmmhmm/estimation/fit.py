@@ -5,32 +5,15 @@ from __future__ import annotations
 import os
 from typing import Any, Literal
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from pmmhmm._progress import progress_bar
-from pmmhmm._seeds import generator
 from pmmhmm._types import Seed
-from pmmhmm.data.reading import counted
 from pmmhmm.data.units import Time
-from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, collect_warnings, warn
-from pmmhmm.estimation import diagnostics
-from pmmhmm.estimation.balance import warn_if_driven
-from pmmhmm.estimation.checkpoint import Checkpoint
-from pmmhmm.estimation.conversion import from_model, m_step_for, reordered, state_order, to_model
-from pmmhmm.estimation.em import EM
-from pmmhmm.estimation.guess import Guesser
-from pmmhmm.estimation.output_estimators import GaussianEstimator
+from pmmhmm.estimation.fitting import Fitting
 from pmmhmm.estimation.problem import Problem, prepare
 from pmmhmm.estimation.settings import Settings
-from pmmhmm.estimation.starts import Starter, constrained
-from pmmhmm.inference.parameters import GaussianOutputs
-from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
-
-_SAME_OPTIMUM = 1.0  # in log-likelihood
-_LABELS_TESTED_FOR_BALANCE = 300
 
 
 def fit(
@@ -97,7 +80,7 @@ def fit(
     seed : int or numpy.random.Generator, optional
         For the restarts. Nothing else is random.
     accelerate : bool
-        False takes plain EM steps on all the data, and about three times as many.
+        False takes plain EM steps on all the data, and often three times as many.
     checkpoint : path, optional
         A file that the fit keeps its state in. If it exists, the fit goes on from it.
 
@@ -128,7 +111,7 @@ def fit(
         bins = init.discretisation if getattr(data, "discretisation", None) is None else None
     try:
         with prepare(data, outputs, bins, threads, client) as problem:
-            return _Fit(problem, settings, lag).run()
+            return Fitting(problem, settings, lag).run()
     except KeyboardInterrupt as interrupt:
         vars(interrupt).setdefault("model", None)
         raise
@@ -136,173 +119,4 @@ def fit(
 
 def fit_prepared(problem: Problem, n_states: int, lag: Time, **options: Any) -> HMM:
     """`fit` on data that is prepared already. The options are the fields of `Settings`."""
-    return _Fit(problem, Settings(n_states, **options), lag).run()
-
-
-class _Fit:
-    def __init__(self, problem: Problem, settings: Settings, lag: Time) -> None:
-        self.problem, self.settings, self.lag = problem, settings, problem.lag_in_frames(lag)
-        if settings.init is None:
-            _check_enough_labels(problem, settings.n_states)
-        self.m_step = m_step_for(problem, settings.chain(), settings.output_prior)
-        self.expect = problem.e_step(settings.n_states, self.lag).statistics
-        self.guesser: Guesser | None = None
-        self.latest: EM | None = None
-        self.restarts: list[float] = []
-        self.checkpoint = (
-            None if settings.checkpoint is None else Checkpoint(settings.checkpoint, self._identity())
-        )
-
-    def run(self) -> HMM:
-        try:
-            with progress_bar("fit", self.settings.progress) as self.bar:
-                em = self._optimise()
-        except KeyboardInterrupt as interrupt:
-            if self.latest is not None:
-                with collect_warnings():
-                    vars(interrupt)["model"] = self._model(self.latest)
-                interrupt.add_note("The last model is in the attribute `model` of this exception.")
-            raise
-        return self._model(em)
-
-    def _optimise(self) -> EM:
-        resumed = self.checkpoint.resume(self.expect, self.m_step) if self.checkpoint else None
-        em, self.restarts = resumed or (self._first(), self.restarts)
-        self.latest = em
-        em.run(self.settings.tol, self.settings.max_iter, self._after_iteration)
-        if self.checkpoint:
-            self.checkpoint.save(em, self.restarts)
-        return em
-
-    def _first(self) -> EM:
-        """The loop at its start, or after restarts the best of them at its end."""
-        settings = self.settings
-        if settings.init is None:
-            first = self._starter().best_guess()
-        else:
-            first = constrained(from_model(self.problem, settings.init, self.lag), self.m_step)
-        self.latest = best = EM.starting_at(first, self.expect, self.m_step, settings.accelerate)
-        if not settings.restarts:
-            return best
-        self.restarts.append(
-            best.run(settings.tol, settings.max_iter, self._show).best.statistics.log_likelihood
-        )
-        for rng in generator(settings.seed).spawn(settings.restarts):
-            em = EM.starting_at(
-                self._starter().random_guess(rng), self.expect, self.m_step, settings.accelerate
-            )
-            self.restarts.append(
-                em.run(settings.tol, settings.max_iter, self._show).best.statistics.log_likelihood
-            )
-            self.latest = best = max(best, em, key=lambda each: each.best.objective)
-        return best
-
-    def _starter(self) -> Starter:
-        self.guesser = self.guesser or Guesser.at_lag(self.problem, self.lag)
-        return Starter(
-            self.problem,
-            self.guesser,
-            self.m_step,
-            self.settings.n_states,
-            self.lag,
-            self.settings.accelerate,
-        )
-
-    def _show(self, em: EM) -> None:
-        self.bar.set_postfix_str(f"gain {em.gain:.1e}, ends below {self.settings.tol:.0e}", refresh=False)
-        self.bar.update()
-
-    def _after_iteration(self, em: EM) -> None:
-        self._show(em)
-        if self.checkpoint:
-            self.checkpoint.save_if_due(em, self.restarts)
-
-    def _identity(self) -> list[Any]:
-        settings, problem = self.settings, self.problem
-        options = [
-            settings.n_states,
-            self.lag,
-            settings.start,
-            float(settings.output_prior),
-            bool(settings.reversible),
-            bool(settings.accelerate),
-        ]
-        return [
-            *options,
-            settings.stationary_distribution,
-            problem.lengths,
-            problem.labels,
-            problem.label_counts,
-        ]
-
-    def _model(self, em: EM) -> HMM:
-        order = state_order(self.problem, em.best.parameters)
-        parameters, counts = (
-            reordered(em.best.parameters, order),
-            em.best.statistics.transitions[np.ix_(order, order)],
-        )
-        agree = bool(np.ptp(self.restarts) < _SAME_OPTIMUM) if self.restarts else None
-        with collect_warnings() as doubts:
-            self.problem.warn_of_short_trajectories(self.lag)
-            self._warn_of_search(em, agree)
-            diagnostics.warn_of_needless_states(parameters, counts, self.lag)
-            diagnostics.warn_of_broken_links(counts, self.lag)
-            if self.settings.reversible and not warn_if_driven(counts, self.lag):
-                self._warn_if_labels_are_driven()
-            if isinstance(self.m_step.outputs, GaussianEstimator) and isinstance(
-                parameters.outputs, GaussianOutputs
-            ):
-                diagnostics.warn_of_floor(self.m_step.outputs.states_at_floor(parameters.outputs))
-        for doubt in doubts:
-            warn(str(doubt), type(doubt))
-        info = FitInfo(
-            em.converged,
-            len(em.history),
-            em.best.statistics.log_likelihood,
-            np.array(em.history),
-            n_frames=self.problem.n_frames,
-            start=self.settings.start,
-            reversible=self.settings.reversible,
-            fixed_populations=self.settings.stationary_distribution is not None,
-            transition_counts=counts,
-            output_prior=self.settings.output_prior,
-            restarts=tuple(self.restarts),
-            restarts_agree=agree,
-            warnings=(*self.problem.warnings, *map(str, doubts)),
-        )
-        return to_model(self.problem, parameters, self.lag, info)
-
-    def _warn_of_search(self, em: EM, agree: bool | None) -> None:
-        if not em.converged:
-            warn(
-                f"The fit did not converge in {counted(len(em.history), 'iteration')}. "
-                "Raise max_iter, go on with init=model, or try fewer states.",
-                ConvergenceWarning,
-            )
-        if agree is False:
-            found = sum(value > max(self.restarts) - _SAME_OPTIMUM for value in self.restarts)
-            warn(
-                f"The restarts disagree: {found} of {len(self.restarts)} fits reached the best optimum, "
-                "which is kept. If that is only one, try more restarts or fewer states.",
-                ModelWarning,
-            )
-
-    def _warn_if_labels_are_driven(self) -> None:
-        """A cycle can hide inside the hidden states, as any does with only two of them."""
-        if self.guesser is not None and len(self.problem.labels) <= _LABELS_TESTED_FOR_BALANCE:
-            warn_if_driven(self.guesser.counts, self.lag)
-
-
-def _check_enough_labels(problem: Problem, n_states: int) -> None:
-    n = len(problem.labels)
-    if n == 1:
-        raise InputError(
-            f"The data is constant: its only label is {problem.labels[0]}, so it shows no transitions. "
-            "Check the file and the column, or cluster more finely."
-        )
-    if n_states > n:
-        kind = "distinct labels" if problem.survey is None else "distinct levels of the signal"
-        raise InputError(
-            f"There are more states ({n_states}) than {kind} ({n}), so no starting model can be guessed. "
-            "Ask for fewer states, cluster more finely, or give a starting model with init=."
-        )
+    return Fitting(problem, Settings(n_states, **options), lag).run()

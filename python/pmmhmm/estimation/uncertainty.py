@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import functools
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from pmmhmm._progress import progress_bar
+from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.data.arrays import whole_number
+from pmmhmm.data.units import format_time
 from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
 from pmmhmm.estimation.problem import Problem, list_labels, prepare
 from pmmhmm.estimation.sampling.bayes import posterior_samples
@@ -25,12 +28,13 @@ from pmmhmm.estimation.sampling.matching import as_model
 from pmmhmm.models import observations
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
+from pmmhmm.models.summary import Summary
 
 _MOST_SAMPLES = 1_000_000
 _MOST_NUMBERS = 1 << 29  # in all samples together
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Uncertainty(Frozen):
     """Models that the data allows, whose spread is the statistical error.
 
@@ -51,9 +55,9 @@ class Uncertainty(Frozen):
     warnings : tuple of str
     """
 
-    model: HMM = field(repr=False)
+    model: HMM
     method: str
-    samples: tuple[HMM, ...] = field(repr=False)
+    samples: tuple[HMM, ...]
     n_blocks: int
     block_length: float
     r_hat: float | None = None
@@ -80,6 +84,28 @@ class Uncertainty(Frozen):
     def values(self, quantity: Quantity) -> Floats:
         """The quantity in each sample, shape (n_samples, ...)."""
         return values_of(quantity, self.samples, self.model)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        def ranges(quantity: str, show: Callable[[float], str]) -> list[str]:
+            return [
+                f"{show(low)} to {show(high)}" for low, high in zip(*self.interval(quantity), strict=True)
+            ]
+
+        as_time = functools.partial(format_time, time_unit=self.model.time_unit)
+        columns = {
+            "state": [str(state) for state in range(self.model.n_states)],
+            "population": ranges("populations", "{:#.3g}".format),
+            "lifetime": ranges("lifetimes", as_time),
+        }
+        notes = [f"Timescales: {', '.join(ranges('timescales', as_time)) or 'none'}"]
+        title = f"95% intervals from {len(self.samples):,} {self.method} samples"
+        return Summary(title, columns, notes + [f"Warning: {message}" for message in self.warnings])
 
 
 def uncertainty(
@@ -146,7 +172,7 @@ def uncertainty(
             'method="bayes" cannot sample a fit with both start="equilibrium" and reversible=False. '
             'Use method="bootstrap", or fit with start="free".'
         )
-    count, rng = _sample_count(n_samples, model), _generator(seed)
+    count, rng = _sample_count(n_samples, model), generator(seed)
     with collect_warnings() as doubts, _prepared_for(model, data, threads, client) as problem:
         result = _sample(problem, model, method, count, rng, progress)
     return _with_warnings(result, doubts)
@@ -158,7 +184,7 @@ def bootstrap_prepared(
     """The bootstrap of a model that was fitted to `problem`."""
     with collect_warnings() as doubts:
         result = _sample(
-            problem, model, "bootstrap", _sample_count(n_samples, model), _generator(seed), progress
+            problem, model, "bootstrap", _sample_count(n_samples, model), generator(seed), progress
         )
     return _with_warnings(result, doubts)
 
@@ -225,16 +251,3 @@ def _sample_count(n_samples: int, model: HMM) -> int:
             f"Ask for at most {most:,}, or use fewer labels."
         )
     return count
-
-
-def _generator(seed: Seed) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed must be a whole number of 0 or more, or a Generator; got {seed!r}.") from None
-
-
-def _with_warnings(result: Uncertainty, doubts: list[Any]) -> Uncertainty:
-    for doubt in doubts:
-        warn(str(doubt), type(doubt))
-    return replace(result, warnings=tuple(map(str, doubts)))

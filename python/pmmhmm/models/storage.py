@@ -141,7 +141,7 @@ def _pack_pmm(model: PMM) -> tuple[Header, Arrays]:
 
 
 def _unpack_pmm(header: Header, arrays: Arrays, common: dict[str, Any]) -> PMM:
-    return PMM(**{name: arrays[name] for name in _PMM_ARRAYS}, **common)
+    return PMM(**(common | {name: arrays[name] for name in _PMM_ARRAYS}))
 
 
 def _pack_matrix(name: str, matrix: Matrix | None) -> Arrays:
