@@ -251,3 +251,9 @@ def _sample_count(n_samples: int, model: HMM) -> int:
             f"Ask for at most {most:,}, or use fewer labels."
         )
     return count
+
+
+def _with_warnings(result: Uncertainty, doubts: list[Any]) -> Uncertainty:
+    for doubt in doubts:
+        warn(str(doubt), type(doubt))
+    return replace(result, warnings=tuple(map(str, doubts)))

@@ -141,7 +141,8 @@ def _pack_pmm(model: PMM) -> tuple[Header, Arrays]:
 
 
 def _unpack_pmm(header: Header, arrays: Arrays, common: dict[str, Any]) -> PMM:
-    return PMM(**(common | {name: arrays[name] for name in _PMM_ARRAYS}))
+    own: dict[str, Any] = {name: arrays[name] for name in _PMM_ARRAYS}
+    return PMM(**own, **common)
 
 
 def _pack_matrix(name: str, matrix: Matrix | None) -> Arrays:
