@@ -6,6 +6,8 @@ Usage: python benches/bootstrap.py [WORKLOAD ...]
 import argparse
 import sys
 
+import numpy as np
+
 import pmmhmm
 from pmmhmm import systems
 from timing import best_of, print_table
@@ -13,14 +15,14 @@ from timing import best_of, print_table
 MOST_FITS = 20  # on tweezer
 
 
-def seconds(name, threads):
+def seconds(name: str, threads: int) -> tuple[float, float]:
     """Of a fit, and of its bootstrap."""
     system = systems.workload(name)
 
-    def fit():
+    def fit() -> pmmhmm.HMM:
         return pmmhmm.fit(system.trajectories, system.n_states, system.lag, threads=threads, progress=False)
 
-    def bootstrap():
+    def bootstrap() -> tuple[np.ndarray, np.ndarray]:
         errors = pmmhmm.uncertainty(model, system.trajectories, seed=0, threads=threads, progress=False)
         return errors.interval("timescales")
 
@@ -28,7 +30,7 @@ def seconds(name, threads):
     return best_of(3, fit), best_of(2, bootstrap)
 
 
-def main():
+def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("workloads", nargs="*", default=["tweezer"], help=", ".join(systems.WORKLOADS))
     parser.add_argument("--threads", type=int, default=2)

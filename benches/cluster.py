@@ -10,13 +10,15 @@ import pickle
 import statistics
 import tempfile
 import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
 import psutil
-from distributed import Client
+from distributed import Client, Future
 
 import pmmhmm
 from pmmhmm import systems
@@ -29,7 +31,7 @@ STATES, LABELS, LAG, DWELL, FILES = 3, 100, 10, 1_000.0, 100
 TRANSITIONS, OUTPUTS = systems.random_hmm(STATES, LABELS, DWELL)
 
 
-def write_data(folder, frames):
+def write_data(folder: Path, frames: int) -> None:
     """One long trajectory, and the same frames as an ensemble."""
     (folder / "ensemble").mkdir(parents=True)
     whole = np.lib.format.open_memmap(folder / "long.npy", "w+", np.int8, (frames,))
@@ -46,21 +48,21 @@ def write_data(folder, frames):
     whole.flush()
 
 
-def timed(function, *arguments, **options):
+def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
     began = time.perf_counter()
     result = function(*arguments, **options)
     return time.perf_counter() - began, result
 
 
 @contextmanager
-def two_workers():
+def two_workers() -> Iterator[Client]:
     """They run only while they are timed, since even idle ones would slow the local threads."""
     with local_cluster(2, 1) as cluster, Client(cluster) as client:
         pmmhmm.fit_msm([0, 0, 1, 1, 0], 1, client=client)  # the workers import the package
         yield client
 
 
-def compare_fits(name, path, repeats):
+def compare_fits(name: str, path: Path | list[Path], repeats: int) -> None:
     """Whole fits, from the file names to the model."""
     local, remote = [], []
     for _ in range(repeats):
@@ -81,23 +83,30 @@ def compare_fits(name, path, repeats):
     )
 
 
-def loopback_bytes():
+def loopback_bytes() -> int:
     counters = psutil.net_io_counters(pernic=True)
     return sum(each.bytes_sent for name, each in counters.items() if name.lower().startswith("lo"))
 
 
-def measure_passes(name, data, client):
+def measure_passes(name: str, data: Path | list[Path], client: Client) -> None:
     """One E-step: its time, the bytes of its tasks and results, and all bytes on loopback meanwhile."""
     parameters = Parameters(
         TRANSITIONS, np.full(STATES, 1 / STATES), LabelOutputs(OUTPUTS, np.arange(LABELS))
     )
     payload, submit, gather = [], Workers.submit, Workers.gather
 
-    def counting_submit(self, function, addresses, inputs, own=None, common=()):
+    def counting_submit(
+        self: Workers,
+        function: Callable[..., Any],
+        addresses: Sequence[str | None],
+        inputs: Sequence[Sequence[Future]],
+        own: Sequence[tuple[Any, ...]] | None = None,
+        common: tuple[Any, ...] = (),
+    ) -> list[Future]:
         payload.append(len(addresses) * len(pickle.dumps(common)) + len(pickle.dumps(own)))
         return submit(self, function, addresses, inputs, own, common)
 
-    def counting_gather(self, futures):
+    def counting_gather(self: Workers, futures: list[Future]) -> list[Any]:
         results = gather(self, futures)
         payload.append(len(pickle.dumps(results)))
         return results
@@ -118,7 +127,7 @@ def measure_passes(name, data, client):
         )
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--frames", type=float, default=3e8)
     parser.add_argument("--repeats", type=int, default=3)

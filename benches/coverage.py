@@ -14,12 +14,15 @@ import json
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 import pmmhmm
 from pmmhmm import systems
+
+Simulated = tuple[pmmhmm.HMM, list[np.ndarray]]  # the true model, and trajectories from it
 
 FULL_STUDY, LEAST_HELD, MOST_HELD, WIDEST = 200, 0.90, 0.99, 1.3
 THREE_STATES = pmmhmm.HMM(
@@ -29,13 +32,13 @@ SIGNAL = pmmhmm.HMM([[0.99, 0.01], [0.02, 0.98]], pmmhmm.Gaussian([0.0, 1.0], [0
 RARE = pmmhmm.HMM([[0.9995, 0.0005], [0.002, 0.998]], systems.random_hmm(2, 10)[1])
 
 
-def short_trace(seed):
+def short_trace(seed: int) -> Simulated:
     truth = pmmhmm.HMM([[0.995, 0.005], [0.01, 0.99]], systems.random_hmm(2, 10)[1])
     return truth, systems.workload("short_trace", seed).trajectories
 
 
-def simulated(truth, length, count=1):
-    def draw(seed):
+def simulated(truth: pmmhmm.HMM, length: int, count: int = 1) -> Callable[[int], Simulated]:
+    def draw(seed: int) -> Simulated:
         rng = np.random.default_rng(seed)
         return truth, [truth.simulate(length, rng).observations for _ in range(count)]
 
@@ -51,7 +54,7 @@ SYSTEMS = {
 }
 
 
-def trial(system, lag, method, seed, threads):
+def trial(system: str, lag: int, method: str, seed: int, threads: int | None) -> dict[str, list[float]]:
     """For each quantity: the truth, the estimate, and the two ends of the interval."""
     truth, data = SYSTEMS[system](seed)
     is_gaussian = isinstance(truth.outputs, pmmhmm.Gaussian)
@@ -70,12 +73,12 @@ def trial(system, lag, method, seed, threads):
     return rows | {f"population {index}": column for index, column in enumerate(shown)}
 
 
-def coverage_and_width(rows):
+def coverage_and_width(rows: list[list[float]]) -> tuple[float, float]:
     truth, estimates, low, high = np.transpose(rows)
     return np.mean((low <= truth) & (truth <= high)), np.mean(high - low) / (2 * 1.96 * estimates.std(ddof=1))
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
@@ -92,7 +95,7 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def main():
+def main() -> int:
     options = parse_arguments()
     deadline, done, passed = time.monotonic() + options.seconds, {}, True
     if options.record and options.record.exists():

@@ -5,12 +5,13 @@ Usage: python benches/loading.py [--rows 10000000] [--only labels]
 
 import argparse
 import tempfile
-import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from pmmhmm import load
+from timing import best_of
 
 # Name: header, the format of a row, and what numpy.loadtxt must be told.
 FILES = {
@@ -21,7 +22,7 @@ FILES = {
 }
 
 
-def write(path, header, row, n_rows):
+def write(path: Path, header: str, row: str, n_rows: int) -> None:
     rng = np.random.default_rng(0)
     values, labels = rng.normal(13, 1, 1000).tolist(), rng.integers(100, size=1000).tolist()
     # A thousand rows are formatted once; only the whole seconds differ from block to block.
@@ -34,16 +35,7 @@ def write(path, header, row, n_rows):
         file.writelines(block.replace("77777.", f"{second}.") for second in range(n_rows // 1000))
 
 
-def best_seconds(function, *args, **options):
-    seconds = []
-    for _ in range(2):
-        start = time.perf_counter()
-        function(*args, **options)
-        seconds.append(time.perf_counter() - start)
-    return min(seconds)
-
-
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=10**7)
     parser.add_argument("--only", choices=FILES)
@@ -55,9 +47,10 @@ def main():
         for name in [arguments.only] if arguments.only else FILES:
             header, row, options = FILES[name]
             write(path, header, row, arguments.rows // 10)
-            tenth = best_seconds(load, path)
+            tenth = best_of(2, partial(load, path))
             write(path, header, row, arguments.rows)
-            ours, theirs = best_seconds(load, path), best_seconds(np.loadtxt, path, **options)
+            ours = best_of(2, partial(load, path))
+            theirs = best_of(2, partial(np.loadtxt, path, **options))
             print(f"{name:8}{ours:10.2f}{theirs:13.2f}{ours / theirs:8.2f}{ours / tenth:30.1f}")
 
 

@@ -18,14 +18,14 @@ from matplotlib.figure import Figure
 from pmmhmm import fit, plot, systems
 
 
-def time_command(folder, *arguments):
+def time_command(folder: str, *arguments: str | int) -> tuple[float, str]:
     start = time.perf_counter()
     command = [sys.executable, "-m", "pmmhmm", *map(str, arguments)]
     printed = subprocess.run(command, cwd=folder, check=True, capture_output=True, text=True).stdout
     return time.perf_counter() - start, printed
 
 
-def time_reports(system):
+def time_reports(system: systems.Workload) -> None:
     given = ["--states", system.n_states, "--lag", system.lag]
     with tempfile.TemporaryDirectory() as folder:
         np.savez(Path(folder, "data.npz"), *system.trajectories)
@@ -41,7 +41,7 @@ def time_reports(system):
             )
 
 
-def time_trace(system, frames):
+def time_trace(system: systems.Workload, frames: int) -> None:
     model = fit(system.trajectories, system.n_states, system.lag)
     long = np.resize(system.trajectories[0].astype(np.int16), frames)
     start = time.perf_counter()
@@ -51,7 +51,7 @@ def time_trace(system, frames):
     print(f"{f'plot.trace, {frames:,} frames':44}{time.perf_counter() - start:8.2f} s")
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workload", choices=systems.WORKLOADS, default="tweezer")
     parser.add_argument("--frames", type=int, default=10**8)

@@ -8,25 +8,37 @@ Usage: python examples/paper_figures.py [DATA_FOLDER] [--output figures]
 
 import argparse
 from pathlib import Path
+from typing import Any
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import pmmhmm
 from pmmhmm import plot, systems
 
 
-def panels(rows, columns):
+def panels(rows: int, columns: int) -> tuple[Figure, np.ndarray]:
     figure = Figure((4.6 * columns, 3.7 * rows), layout="constrained")
     return figure, figure.subplots(rows, columns)
 
 
-def draw_scan(ax, title, data, n_states, lags, exact=None, unit=None, **options):
+def draw_scan(
+    ax: Axes,
+    title: str,
+    data: Any,
+    n_states: int,
+    lags: list[int],
+    exact: np.ndarray | None = None,
+    unit: str | None = None,
+    **options: Any,
+) -> pmmhmm.LagScan:
     scan = pmmhmm.implied_timescales(data, n_states, lags, **options)
     plot.implied_timescales(scan, ax, exact=exact, unit=unit).set_title(title)
     return scan
 
 
-def double_well():
+def double_well() -> Figure:
     """An MSM needs its two labels split at the barrier. The HMM finds the timescale wherever they are."""
     figure, rows = panels(2, 2)
     x, energy = systems.double_well_energy()
@@ -40,7 +52,7 @@ def double_well():
     return figure
 
 
-def three_wells():
+def three_wells() -> Figure:
     """Along x two of the wells coincide, so only one process is seen. Along y the HMM finds both."""
     figure, ((landscape, two), (three, along_y)) = panels(2, 2)
     contours = landscape.contourf(*systems.three_wells_energy(), levels=12, cmap="bone")
@@ -55,7 +67,7 @@ def three_wells():
     return figure
 
 
-def bpti(path):
+def bpti(path: Path) -> Figure:
     figure, ((two, three, rates), (slowest, second, visits)) = panels(2, 3)
     data, lags = pmmhmm.load(path, dt="10 ns"), [10, 20, 30, 50, 70, 100, 150, 200]
     draw_scan(two, "BPTI, 2 states", data, 2, lags, unit="us")
@@ -70,7 +82,7 @@ def bpti(path):
     return figure
 
 
-def hairpin(path):
+def hairpin(path: Path) -> Figure:
     figure, rows = panels(2, 4)
     data, lags = pmmhmm.load(path, column="force_pN", dt="1 ms"), [1, 2, 3, 4, 6, 8]
     for (trace, scan, outputs, rates), n_states in zip(rows, (2, 3), strict=True):
@@ -81,7 +93,7 @@ def hairpin(path):
     return figure
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("data", nargs="?", type=Path, help="the folder with the BPTI and hairpin files")
     parser.add_argument("--output", "-o", type=Path, default=Path("figures"), help="the folder to draw into")
