@@ -289,3 +289,10 @@ def test_bad_quantities(errors, arguments, message):
 def test_samples_that_cannot_fit_in_memory_are_refused(trace):
     with pytest.raises(pmmhmm.LimitError, match="Ask for at most"):
         uncertainty(HMM(*systems.random_hmm(2, 1000)), trace, n_samples=1_000_000)
+
+
+def test_the_bootstrap_keeps_the_output_prior_of_the_fit(trace):
+    model = fit(trace, 2, 1, output_prior=2000)
+    errors = uncertainty(model, trace, seed=0)
+    assert not errors.warnings
+    assert holds(errors, "output_probabilities", model.output_probabilities)

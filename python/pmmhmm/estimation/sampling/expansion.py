@@ -33,7 +33,8 @@ class Expansion:
 
     def __init__(self, problem: Problem, model: HMM, after_pass: Callable[[], None] = lambda: None) -> None:
         self.problem, self.lag, self._after_pass = problem, model.lag, after_pass
-        self.m_step = m_step_for(problem, _constraints(model))
+        output_prior = 1.0 if model.fit_info is None else model.fit_info.output_prior
+        self.m_step = m_step_for(problem, _constraints(model), output_prior)
         self.e_step = problem.e_step(model.n_states, model.lag)
         self.optimum = self._optimum_near(model)
         self.chart = Chart(self.optimum, self.m_step, len(problem.lengths))
