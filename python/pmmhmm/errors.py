@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -58,6 +58,12 @@ def warn(message: str, category: type[PmmhmmWarning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_again(collected: Iterable[PmmhmmWarning]) -> None:
+    """Pass on warnings that `collect_warnings` held back."""
+    for warning in collected:
+        warn(str(warning), type(warning))
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pmmhmm._types import Floats
 from pmmhmm.analysis.checks import finite_array
 from pmmhmm.analysis.frozen import Frozen
+from pmmhmm.analysis.spectrum import decay_rates
 from pmmhmm.data.units import to_time_unit
 from pmmhmm.errors import InputError
 
@@ -106,7 +107,7 @@ def spectral_sum(
     eigenvalues: np.ndarray, amplitudes: np.ndarray, steps: Floats, rates: Floats | None = None
 ) -> np.ndarray:
     """Σᵢ amplitudesᵢ λᵢˢ for each number s of lag steps in a 1-D array; s need not be whole."""
-    rates = _rates(eigenvalues) if rates is None else rates
+    rates = decay_rates(eigenvalues) if rates is None else rates
     blocks = np.array_split(steps, 1 + len(steps) * len(eigenvalues) // _BLOCK)
     return np.concatenate([eigenvalue_powers(eigenvalues, rates, block) @ amplitudes for block in blocks])
 
@@ -121,11 +122,6 @@ def make_fingerprint(
 ) -> Fingerprint:
     """The fingerprint of `spectral_sum`. `total` is the curve's value at 0, if processes were left out."""
     with np.errstate(divide="ignore"):
-        timescales = lag_time / (_rates(eigenvalues) if rates is None else rates)
+        timescales = lag_time / (decay_rates(eigenvalues) if rates is None else rates)
     remainder = 0.0 if total is None else total - amplitudes.sum(axis=0)
     return Fingerprint(timescales, amplitudes, np.angle(eigenvalues) / lag_time, remainder, time_unit)
-
-
-def _rates(eigenvalues: np.ndarray) -> Floats:
-    with np.errstate(divide="ignore"):
-        return np.abs(np.log(np.minimum(np.abs(eigenvalues), 1.0)))

@@ -15,8 +15,6 @@ from pmmhmm.analysis.matrices import MAX_DENSE_STATES, Matrix, as_matrix, dense,
 from pmmhmm.analysis.stationary import stationary_distribution, symmetric_form
 from pmmhmm.errors import InputError, LimitError
 
-__all__ = ["Spectrum", "decompose", "leading_spectrum", "lifetimes", "stationary_distribution", "timescales"]
-
 _ALWAYS_DENSE_STATES = 300
 _MAX_CONDITION = 1e6  # of the eigenvectors, for sums over them to keep ten digits
 
@@ -93,10 +91,16 @@ def decompose(transitions: Matrix, stationary: Floats, k: int | None = None) -> 
     return Spectrum(1.0 - gaps[order], rates[order], right[:, order], None if left is None else left[order])
 
 
+def decay_rates(eigenvalues: ArrayLike) -> Floats:
+    """−ln |λ| for each eigenvalue given: the rate of its process, per lag."""
+    with np.errstate(divide="ignore"):
+        return np.abs(np.log(np.minimum(np.abs(eigenvalues), 1.0)))
+
+
 def timescales(eigenvalues: ArrayLike, lag_time: float) -> Floats:
     """−lag / ln |λ| for each eigenvalue given: infinite at modulus 1, and 0 at 0."""
     with np.errstate(divide="ignore"):
-        return lag_time / np.abs(np.log(np.minimum(np.abs(eigenvalues), 1.0)))
+        return lag_time / decay_rates(eigenvalues)
 
 
 def lifetimes(transitions: Matrix, lag_time: float) -> Floats:

@@ -13,7 +13,7 @@ from pmmhmm.cli.exits import printable, tell
 from pmmhmm.cli.options import General
 from pmmhmm.errors import PmmhmmWarning
 from pmmhmm.models.summary import Summary
-from pmmhmm.report.records import strict
+from pmmhmm.report.records import for_json
 from pmmhmm.report.wording import for_command_line
 
 
@@ -35,7 +35,7 @@ class Console:
         """Print `text`, or with --json `record`, which gains the warnings."""
         if self.general.json:
             given = list(dict.fromkeys([*self.warnings, *record.get("warnings", ())]))
-            print(json.dumps(strict(record | {"warnings": given}), allow_nan=False))
+            print(json.dumps(for_json(record | {"warnings": given}), allow_nan=False))
         else:
             print(printable(for_command_line(text)))
 

@@ -12,7 +12,7 @@ from pmmhmm.cli.console import opened
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.data.arrays import float_chunks
 from pmmhmm.data.loading import expand_paths
-from pmmhmm.data.reading import listing
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.errors import InputError

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmmhmm.data.headings import Clock, clock_of, name_and_unit, plain
-from pmmhmm.data.reading import Reading, listing
+from pmmhmm.data.phrases import listing
+from pmmhmm.data.reading import Reading
 from pmmhmm.data.trajectories import Period
 from pmmhmm.data.units import UNSTATED
 from pmmhmm.errors import InputError

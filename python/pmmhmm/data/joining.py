@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 
 from pmmhmm.data.headings import plain
-from pmmhmm.data.reading import Recording, Step, listing
+from pmmhmm.data.phrases import listing
+from pmmhmm.data.reading import Recording, Step
 from pmmhmm.data.trajectories import Period, Trajectories
 from pmmhmm.data.units import FRAMES, Time, conversion_factor, parse_dt
 from pmmhmm.errors import DataWarning, InputError, warn

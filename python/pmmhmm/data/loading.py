@@ -10,8 +10,9 @@ from typing import Any
 from pmmhmm.data.joining import join
 from pmmhmm.data.memory import Budget
 from pmmhmm.data.paths import PathLike, files_and_skipped
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.readers.formats import read_file
-from pmmhmm.data.reading import NoDataError, Options, Reading, Recording, listing
+from pmmhmm.data.reading import NoDataError, Options, Reading, Recording
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import Time, parse_dt
 from pmmhmm.errors import InputError
@@ -101,9 +102,8 @@ def read_paths(
 ) -> list[Recording]:
     """The recordings in all files, with what was noted added to `notes`."""
     files, skipped = files_and_skipped(paths)
-    if skipped:
-        notes[f"Passed over, as they are not data files: {listing(map(str, skipped))}."] = False
-    budget, unmapped = Budget(), _too_many_to_map(files)
+    notes.update(notes_on_skipped(skipped))
+    budget, unmapped = Budget(), too_many_to_map(files)
     recordings: list[Recording] = []
     empty: list[NoDataError] = []
     for path in files:
@@ -112,10 +112,17 @@ def read_paths(
             recordings += read_file(path, reading, may_map=path not in unmapped)
         except NoDataError as error:
             empty.append(error)
-            reading.warn("left out, as it holds no rows of numbers. Check that it is whole.")
+            reading.warn_of_no_data()
     if not recordings:
         raise empty[0]
     return recordings
+
+
+def notes_on_skipped(skipped: Sequence[PathLike]) -> dict[str, bool]:
+    """The note on what was passed over in folders, if anything was."""
+    if not skipped:
+        return {}
+    return {f"Passed over, as they are not data files: {listing(map(str, skipped))}.": False}
 
 
 def _choices(value: Any, name: str) -> tuple[str | int, ...]:
@@ -129,7 +136,7 @@ def _choices(value: Any, name: str) -> tuple[str | int, ...]:
     return tuple(str(item) if isinstance(item, str) else int(item) for item in items)
 
 
-def _too_many_to_map(files: list[Path]) -> set[Path]:
+def too_many_to_map(files: list[Path]) -> set[Path]:
     """The smallest files, which are read and not mapped if there are too many."""
     excess = len(files) - _spare_maps() if len(files) > 100 else 0
     if excess <= 0:

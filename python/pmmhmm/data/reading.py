@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -11,8 +10,6 @@ import numpy as np
 from pmmhmm.data.memory import Budget
 from pmmhmm.data.trajectories import Period
 from pmmhmm.errors import FormatError
-
-_MOST_LISTED = 30
 
 
 class NoDataError(FormatError):
@@ -47,6 +44,9 @@ class Reading:
     def warn(self, message: str) -> None:
         self.notes[f"{self.name}: {message}"] = True
 
+    def warn_of_no_data(self) -> None:
+        self.warn("left out, as it holds no rows of numbers. Check that it is whole.")
+
     def error(self, message: str) -> FormatError:
         return FormatError(f"{self.name}: {message}")
 
@@ -80,15 +80,3 @@ class Recording:
 def numbered(name: str, count: int) -> list[str]:
     """Names for the `count` trajectories of one source."""
     return [name] if count == 1 else [f"{name}[{index}]" for index in range(count)]
-
-
-def listing(items: Iterable[str]) -> str:
-    """A list for a message, cut short if it is long."""
-    items = list(items)
-    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
-    return ", ".join(items[:_MOST_LISTED]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """A count with its noun: "1 row", "1,200 rows"."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

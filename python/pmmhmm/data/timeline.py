@@ -7,7 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.reading import Reading, Step, counted
+from pmmhmm.data.phrases import counted
+from pmmhmm.data.reading import Reading, Step
 from pmmhmm.data.stamps import Spacing, UnevenTimesError, spacing
 from pmmhmm.data.units import FRAMES, STEPS
 from pmmhmm.errors import LimitError

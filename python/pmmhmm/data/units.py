@@ -196,6 +196,16 @@ def readable_unit(value: float, time_unit: str) -> str:
     return next(fitting, "fs")
 
 
+def unit_symbol(unit: str) -> str:
+    """A unit as it is shown to a reader."""
+    return "µs" if unit == "us" else unit
+
+
+def singular_symbol(unit: str) -> str:
+    """The same for one of it, as in "1 frame" and "1/frame"."""
+    return unit.removesuffix("s") if unit in (FRAMES, STEPS, UNSTATED) else unit_symbol(unit)
+
+
 def format_time(value: float, time_unit: str) -> str:
     """A time to three digits, in the unit that reads best.
 
@@ -207,6 +217,4 @@ def format_time(value: float, time_unit: str) -> str:
     unit = readable_unit(value, time_unit)
     scaled = _converted(value, time_unit, unit)
     digits = f"{scaled:.0f}" if 999.5 <= abs(scaled) < 1e7 else f"{scaled:.3g}"
-    if digits == "1" and unit in (FRAMES, STEPS, UNSTATED):
-        unit = unit.removesuffix("s")
-    return f"{digits} {'µs' if unit == 'us' else unit}"
+    return f"{digits} {singular_symbol(unit) if digits == '1' else unit_symbol(unit)}"

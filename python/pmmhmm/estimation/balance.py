@@ -9,6 +9,7 @@ from pmmhmm.analysis.matrices import Matrix, dense, row_sums
 from pmmhmm.errors import ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.reversible import reversible_matrix
 
+MOST_LABELS_TESTED = 300  # the HMM and the direct PMM do not test the counts of more labels than this
 _FALSE_ALARMS = 1e-4
 _DENSE_LABELS = 300
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
 from pmmhmm.analysis.matrices import graph
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
 

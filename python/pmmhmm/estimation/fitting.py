@@ -9,9 +9,9 @@ import numpy as np
 from pmmhmm._progress import progress_bar
 from pmmhmm._seeds import generator
 from pmmhmm.data.units import Time
-from pmmhmm.errors import InputError, collect_warnings, warn
+from pmmhmm.errors import InputError, collect_warnings, warn_again
 from pmmhmm.estimation import diagnostics
-from pmmhmm.estimation.balance import warn_if_driven
+from pmmhmm.estimation.balance import MOST_LABELS_TESTED, warn_if_driven
 from pmmhmm.estimation.checkpoint import Checkpoint
 from pmmhmm.estimation.conversion import from_model, m_step_for, reordered, state_order, to_model
 from pmmhmm.estimation.em import EM
@@ -23,8 +23,6 @@ from pmmhmm.estimation.starts import Starter, constrained
 from pmmhmm.inference.parameters import GaussianOutputs
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
-
-_LABELS_TESTED_FOR_BALANCE = 300
 
 
 class Fitting:
@@ -141,8 +139,7 @@ class Fitting:
                 parameters.outputs, GaussianOutputs
             ):
                 diagnostics.warn_of_floor(self.m_step.outputs.states_at_floor(parameters.outputs))
-        for doubt in doubts:
-            warn(str(doubt), type(doubt))
+        warn_again(doubts)
         info = FitInfo(
             em.converged,
             len(em.history),
@@ -162,7 +159,7 @@ class Fitting:
 
     def _warn_if_labels_are_driven(self) -> None:
         """A cycle can hide inside the hidden states, as any does with only two of them."""
-        if self.guesser is not None and len(self.problem.labels) <= _LABELS_TESTED_FOR_BALANCE:
+        if self.guesser is not None and len(self.problem.labels) <= MOST_LABELS_TESTED:
             warn_if_driven(self.guesser.counts, self.lag)
 
 

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Integers
 from pmmhmm.analysis.matrices import Matrix, dense, graph, row_sums, scale
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.estimation.balance import warn_if_driven

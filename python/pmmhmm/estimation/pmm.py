@@ -11,7 +11,7 @@ from pmmhmm.analysis.matrices import row_sums
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, ModelWarning, warn
-from pmmhmm.estimation.balance import is_driven
+from pmmhmm.estimation.balance import MOST_LABELS_TESTED, is_driven
 from pmmhmm.estimation.pmm_spectrum import spectrum_from_correlations
 from pmmhmm.estimation.pmm_support import label_populations, longest_useful_lag, supported_processes
 from pmmhmm.estimation.problem import Problem, prepare
@@ -19,7 +19,6 @@ from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.pmm import PMM
 
 _MULTIPLES = 4
-_LABELS_TESTED_FOR_BALANCE = 300
 _LARGEST_DRIFT = 0.02  # in total variation, between the populations at the two ends of the pairs
 
 
@@ -100,7 +99,7 @@ def _warn_if_out_of_equilibrium(problem: Problem, counts: list[sparse.csr_array]
     by_chance = (2 * np.sqrt(ends @ ends) + np.sqrt(len(problem.labels) * ends.sum())) / pairs
     if drift > max(_LARGEST_DRIFT, by_chance):
         finding = "the populations drift along the trajectories"
-    elif len(problem.labels) <= _LABELS_TESTED_FOR_BALANCE and is_driven(counts[0], lag):
+    elif len(problem.labels) <= MOST_LABELS_TESTED and is_driven(counts[0], lag):
         finding = "the data breaks detailed balance"
     else:
         return

@@ -15,7 +15,7 @@ from pmmhmm.analysis.spectrum import reversible_spectrum
 _ROUNDING = 1e-12
 
 
-def symmetric_form(correlation: Matrix, stationary: Floats) -> Matrix:
+def symmetric_correlation(correlation: Matrix, stationary: Floats) -> Matrix:
     """Π^−½ C Π^−½ of the symmetrised counts or probabilities, with the diagonal set so that C sums to π.
 
     The ends of the trajectories give each lag slightly different populations. Left in, the differences would
@@ -67,7 +67,7 @@ def spectrum_from_correlations(
     if stationary is None:
         stationary = row_sums(correlations[0]) + row_sums(correlations[0].T)
         stationary = stationary / stationary.sum()
-    matrices = [symmetric_form(matrix, stationary) for matrix in correlations]
+    matrices = [symmetric_correlation(matrix, stationary) for matrix in correlations]
     eigenvalues, projected = np.full(rank, np.nan), np.full((rank, len(stationary)), np.nan)
     eigenvalues[0], projected[0] = 1.0, stationary
     values, vectors = _processes(matrices, stationary, min(rank, len(stationary)) - 1)

@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.analysis.matrices import row_sums
-from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_form
+from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_correlation
 from pmmhmm.estimation.problem import Problem
 from pmmhmm.inference.blocks import time_blocks
 
@@ -54,7 +54,7 @@ def supported_processes(problem: Problem, lag: int, most: int, by_modulus: bool 
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
     stationary = label_populations(problem)
-    symmetric = symmetric_form(problem.transition_counts(lag), stationary)
+    symmetric = symmetric_correlation(problem.transition_counts(lag), stationary)
     first, vectors = leading_directions(symmetric, stationary, min(most, len(stationary) - 1), by_modulus)
     blocks = problem.engine.block_counts(2 * lag, time_blocks(problem.lengths, _BLOCKS))
     blocks = [counts for counts in blocks if counts.nnz]

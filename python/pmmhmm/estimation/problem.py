@@ -14,11 +14,12 @@ from scipy import sparse
 from pmmhmm._blas import single_threaded_blas
 from pmmhmm._types import Integers
 from pmmhmm.data.bins import bins_from_summary, summarise_for_bins
+from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.discretisation import Discretisation
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.signal_summary import SignalSummary
 from pmmhmm.data.units import Time, lag_in_frames
-from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn
+from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn, warn_again
 from pmmhmm.estimation.engine import Engine, EStep, LocalEngine, as_engine_data
 from pmmhmm.inference.blocks import Blocks
 
@@ -100,7 +101,7 @@ def prepare(
         raise InputError(
             "Gaussian outputs describe the signal itself. Leave out bins, or the Gaussian outputs."
         )
-    many_columns = outputs == "gaussian" or (isinstance(bins, Discretisation) and hasattr(bins, "tica"))
+    many_columns = outputs == "gaussian" or isinstance(bins, Clustering)
     columns = "any" if many_columns else "labels" if bins is None else "one"
     with single_threaded_blas(), closing(_open_engine(data, columns, threads, client)) as engine:
         with collect_warnings() as doubts:
@@ -111,8 +112,7 @@ def prepare(
             _warn_of_lone_labels(counts)
             if survey is None and len(engine.lengths) > 1 and _keep_largest_set(engine, labels, counts):
                 labels, counts = engine.scan()
-        for doubt in doubts:
-            warn(str(doubt), type(doubt))
+        warn_again(doubts)
         yield Problem(engine, labels, counts, discretisation, survey, threads, tuple(map(str, doubts)))
 
 

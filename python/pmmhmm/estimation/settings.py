@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmmhmm._types import Seed
-from pmmhmm.analysis.checks import as_distribution
+from pmmhmm.analysis.checks import NO_LIMIT, as_distribution
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.chain_estimator import ChainEstimator
@@ -37,7 +37,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         self.n_states = whole_number(self.n_states, "The number of states", 1, MAX_STATES)
-        self.max_iter = whole_number(self.max_iter, "max_iter", 0, 2**62)
+        self.max_iter = whole_number(self.max_iter, "max_iter", 0, NO_LIMIT)
         self.restarts = whole_number(self.restarts, "restarts", 0, 10_000)
         if not isinstance(self.tol, numbers.Real) or not float(self.tol) >= 0:
             raise InputError(f"tol must be a gain in log-likelihood of 0 or more; got {self.tol!r}.")

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.data.bins import Bins
 from pmmhmm.estimation.conversion import reordered, state_order
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.guess import Guesser
@@ -43,7 +44,7 @@ class Starter:
         known = self.m_step.chain.populations
         if known is not None:
             guess = reordered(guess, state_order(self.problem, guess))
-            if self.problem.survey is None and not hasattr(self.problem.discretisation, "edges"):
+            if self.problem.survey is None and not isinstance(self.problem.discretisation, Bins):
                 guess = reordered(guess, np.argsort(np.argsort(-known, kind="stable")))
         return constrained(guess, self.m_step)
 

@@ -16,7 +16,15 @@ from pmmhmm._types import Floats, Seed
 from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import format_time
-from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
+from pmmhmm.errors import (
+    DataWarning,
+    InputError,
+    LimitError,
+    PmmhmmWarning,
+    collect_warnings,
+    warn,
+    warn_again,
+)
 from pmmhmm.estimation.problem import Problem, list_labels, prepare
 from pmmhmm.estimation.sampling.bayes import posterior_samples
 from pmmhmm.estimation.sampling.bootstrap import bootstrap_samples
@@ -219,7 +227,7 @@ def _prepared_for(model: HMM, data: Any, threads: int | None, client: Any) -> It
         model.discretisation if client is not None and getattr(data, "discretisation", None) is None else None
     )
     with prepare(data, "gaussian" if is_gaussian else "discrete", bins, threads, client) as problem:
-        observations._check_dt(model, problem.engine.description)
+        observations.check_dt(model, problem.engine.description)
         problem.lag_in_frames(model.lag)
         yield problem if is_gaussian else _on_labels_of(model, problem)
 
@@ -253,7 +261,6 @@ def _sample_count(n_samples: int, model: HMM) -> int:
     return count
 
 
-def _with_warnings(result: Uncertainty, doubts: list[Any]) -> Uncertainty:
-    for doubt in doubts:
-        warn(str(doubt), type(doubt))
+def _with_warnings(result: Uncertainty, doubts: list[PmmhmmWarning]) -> Uncertainty:
+    warn_again(doubts)
     return replace(result, warnings=tuple(map(str, doubts)))

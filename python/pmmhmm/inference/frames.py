@@ -23,6 +23,10 @@ def thread_count(threads: int | None) -> int:
     return 0 if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
 
 
+def too_many_labels() -> LimitError:
+    return LimitError(f"The data has more than {MAX_LABELS:,} distinct labels. {_FOR_SIGNALS}")
+
+
 class Frames:
     """A signal of one or more columns."""
 
@@ -87,9 +91,7 @@ class LabelFrames(Frames):
         except _core.BadLabel as error:
             raise InputError(self._describe_bad_label(*error.args)) from None
         except LimitError:
-            raise LimitError(
-                f"The data has more than {MAX_LABELS:,} distinct labels. {_FOR_SIGNALS}"
-            ) from None
+            raise too_many_labels() from None
 
     def _describe_bad_label(self, trajectory: int, frame: int) -> str:
         value, name = self.data[trajectory][frame], self.data.names[trajectory]

@@ -20,7 +20,7 @@ from pmmhmm.models.chain import Chain
 def labels_for(model: Chain, data: Any) -> Trajectories:
     """`data` as labels: raw data goes through the model's bins or clusters, and their labels pass."""
     trajectories = as_trajectories(data)
-    _check_dt(model, trajectories)
+    check_dt(model, trajectories)
     rule = model.discretisation
     if rule is None or (isinstance(rule, Clustering) and _cannot_be_features(trajectories, rule)):
         return trajectories
@@ -34,7 +34,7 @@ def signal_for(model: Chain, data: Any, n_dimensions: int, unit: str | None) -> 
         if n_dimensions == 1 and _is_wide(data)
         else as_trajectories(data, signal=True)
     )
-    _check_dt(model, signal)
+    check_dt(model, signal)
     if signal.discretisation is not None:
         raise InputError("these data are labels, but the model has Gaussian outputs. Pass the raw signal")
     if signal.n_columns != n_dimensions:
@@ -83,7 +83,7 @@ def _cannot_be_features(data: Trajectories, rule: Clustering) -> bool:
     return data.discretisation is None and whole and data.n_columns == 1 and not matches
 
 
-def _check_dt(model: Chain, data: Trajectories) -> None:
+def check_dt(model: Chain, data: Trajectories) -> None:
     """Data or a model without a time step is taken to have the other's."""
     if FRAMES in (model.time_unit, data.time_unit):
         return

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.models.chain import Chain
 from pmmhmm.models.outputs import Gaussian
@@ -69,7 +69,7 @@ def of_hmm(model: HMM) -> Summary:
             f"{outcome} after {counted(fit.iterations, 'iteration')}; log-likelihood {fit.log_likelihood:.2f}"
         )
         notes += [f"Warning: {message}" for message in fit.warnings]
-    states = f"{model.n_states} hidden state{'s' * (model.n_states > 1)}"
+    states = counted(model.n_states, "hidden state")
     return Summary(f"HMM: {states}, {seen}, {_lag_and_balance(model)}", columns, notes)
 
 
@@ -89,11 +89,16 @@ def _state_columns(model: Chain, states: np.ndarray) -> dict[str, list[str]]:
     }
 
 
+def lag_text(model: Chain) -> str:
+    """The lag in frames, after its time if the model has a time step."""
+    frames = format_time(model.lag, FRAMES)
+    if model.time_unit == FRAMES:
+        return frames
+    return f"{format_time(model.lag_time, model.time_unit)} ({frames})"
+
+
 def _lag_and_balance(model: Chain) -> str:
-    lag = format_time(model.lag, FRAMES)
-    if model.time_unit != FRAMES:
-        lag = f"{format_time(model.lag_time, model.time_unit)} ({lag})"
-    return f"lag {lag}, {'reversible' if model.reversible else 'not reversible'}"
+    return f"lag {lag_text(model)}, {'reversible' if model.reversible else 'not reversible'}"
 
 
 def _timescales(model: Chain, timescales: Floats) -> str:

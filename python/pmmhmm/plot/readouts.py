@@ -27,7 +27,6 @@ class LabelAxis:
     title: str
     edges: Floats
     cells: Integers
-    is_ranked: bool = False
 
     @property
     def positions(self) -> Floats:
@@ -50,7 +49,7 @@ def label_axis(model: HMM) -> LabelAxis:
         order, title = np.lexsort((-model.label_distribution, home)), "labels, sorted by state"
     elif np.ptp(labels) <= _MOST_SPREAD * n and labels.max() < 2**50:
         return LabelAxis("label", np.arange(labels.min(), labels.max() + 2) - 0.5, labels - labels.min())
-    return LabelAxis(title, ranks, np.argsort(order), is_ranked=True)
+    return LabelAxis(title, ranks, np.argsort(order))
 
 
 def signal_title(model: HMM, data: Trajectories | None = None, column: int = 0) -> str:

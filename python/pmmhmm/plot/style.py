@@ -17,7 +17,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from pmmhmm.analysis.checks import NO_LIMIT
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.units import conversion_factor, time_unit_named
+from pmmhmm.data.units import conversion_factor, singular_symbol, time_unit_named, unit_symbol
 from pmmhmm.errors import InputError
 
 # From the schemes of Okabe and Ito and of Paul Tol, in an order that keeps any first few far apart
@@ -88,12 +88,12 @@ class TimeScale(NamedTuple):
         factor = conversion_factor(time_unit, shown or "")
         if factor is None or shown is None:
             raise InputError(f"Times in {time_unit} cannot be drawn in {unit!r}. Leave out unit, or give dt.")
-        return TimeScale(factor, "µs" if shown == "us" else shown)
+        return TimeScale(factor, unit_symbol(shown))
 
     @property
     def inverse(self) -> str:
         """The unit of a rate."""
-        return f"1/{self.name.removesuffix('s') if len(self.name) > 3 else self.name}"
+        return f"1/{singular_symbol(self.name)}"
 
 
 def legend(ax: Axes, handles: Sequence[Artist], states: Iterable[int] = ()) -> None:

@@ -89,7 +89,7 @@ class Analysis:
 
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values for JSON, with None for what is not finite."""
-        return records.strict(records.of_analysis(self))
+        return records.for_json(records.of_analysis(self))
 
     def __repr__(self) -> str:
         return self._summary().text()

@@ -17,6 +17,7 @@ from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.errors import ModelWarning, warn
 from pmmhmm.models.outputs import Gaussian
+from pmmhmm.models.summary import lag_text
 from pmmhmm.plot.style import ink_on, state_colour
 from pmmhmm.report import figures, wording
 from pmmhmm.report.steps import describe_failure
@@ -53,7 +54,7 @@ def render(analysis: Analysis) -> str:
         has_times=model.time_unit != FRAMES,
         headline=wording.headline(analysis),
         verdict=wording.verdict(analysis),
-        lag=wording.lag_text(model),
+        lag=lag_text(model),
         columns=wording.state_columns(analysis),
         timescales=wording.timescales(analysis),
         rates=wording.rates(analysis),

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pmmhmm.data.bins import Bins
 from pmmhmm.errors import collect_warnings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
@@ -17,15 +18,15 @@ if TYPE_CHECKING:
     from pmmhmm.validation.results import LagScan
 
 
-def strict(value: Any) -> Any:
+def for_json(value: Any) -> Any:
     """`value` with lists for arrays, and None for NaN and infinity, which JSON lacks."""
     if isinstance(value, np.ndarray | np.generic):
         whole = value.dtype.kind in "iub"
-        return value.tolist() if whole else strict(value.tolist())
+        return value.tolist() if whole else for_json(value.tolist())
     if isinstance(value, dict):
-        return {key: strict(item) for key, item in value.items()}
+        return {key: for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
+        return [for_json(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -41,7 +42,7 @@ def of_model(model: Any) -> dict[str, Any]:
             if isinstance(model.outputs, Gaussian):
                 record |= {"outputs": "gaussian", "stds": model.outputs.stds}
     record |= _attributes(model, "labels")
-    if hasattr(model.discretisation, "edges"):
+    if isinstance(model.discretisation, Bins):
         record["bin_edges"] = model.discretisation.edges
     info = getattr(model, "fit_info", None)
     record |= _attributes(info, "converged iterations log_likelihood n_frames restarts_agree")

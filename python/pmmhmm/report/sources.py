@@ -10,7 +10,7 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.data.loading import load
-from pmmhmm.data.reading import listing
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.errors import FormatError, InputError, LimitError, collect_warnings
 

@@ -10,7 +10,7 @@ from pmmhmm._types import Floats
 from pmmhmm.data.arrays import looks_like_labels
 from pmmhmm.data.bins import Bins, make_bins, one_column_signal
 from pmmhmm.data.clustering import cluster
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.tica import tica
 from pmmhmm.data.trajectories import Trajectories, as_trajectories
 from pmmhmm.data.units import format_time, lag_in_frames

@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pmmhmm.data.units import FRAMES, conversion_factor, format_time, readable_unit
+from pmmhmm.data.phrases import counted
+from pmmhmm.data.units import conversion_factor, readable_unit, singular_symbol, unit_symbol
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.summary import Summary
+from pmmhmm.models.summary import Summary, lag_text
 from pmmhmm.report.estimates import Estimate
 from pmmhmm.report.exports import signal_names
 
@@ -31,7 +32,7 @@ _ADVICE_WITH_FLAGS = {
 }
 
 
-class Figure(NamedTuple):
+class Shown(NamedTuple):
     """A number with its unit, and its interval, which may be empty."""
 
     value: str
@@ -67,21 +68,17 @@ def number(value: float, digits: int = 3) -> str:
     return f"{value:#.{digits}g}".replace("e-0", "e-").replace("e+0", "e+").rstrip(".") if value else "0"
 
 
-def _figure(estimate: Estimate, index: Any, factor: float = 1.0, unit: str = "", digits: int = 3) -> Figure:
+def _shown(estimate: Estimate, index: Any, factor: float = 1.0, unit: str = "", digits: int = 3) -> Shown:
     value, low, high = (part[index] * factor for part in (estimate.value, estimate.low, estimate.high))
     known = not (math.isnan(low) or math.isnan(high))
     if known:  # up to two more digits, where the ends would read the same
         digits += sum(low < high and number(low, more) == number(high, more) for more in (digits, digits + 1))
-    return Figure(number(value, digits) + unit, f"{number(low, digits)} to {number(high, digits)}" * known)
+    return Shown(number(value, digits) + unit, f"{number(low, digits)} to {number(high, digits)}" * known)
 
 
-def _unit_text(unit: str) -> str:
-    return "µs" if unit == "us" else unit
-
-
-def _time(estimate: Estimate, index: int, time_unit: str) -> Figure:
+def _time(estimate: Estimate, index: int, time_unit: str) -> Shown:
     unit = readable_unit(estimate.value[index], time_unit)
-    return _figure(estimate, index, conversion_factor(time_unit, unit) or 1.0, f" {_unit_text(unit)}")
+    return _shown(estimate, index, conversion_factor(time_unit, unit) or 1.0, f" {unit_symbol(unit)}")
 
 
 def display_unit(model: HMM, scale: float = 1.0) -> str:
@@ -95,11 +92,11 @@ def rate_unit(model: HMM) -> str:
     return display_unit(model, 100.0)
 
 
-def state_columns(analysis: Analysis) -> dict[str, list[Figure]]:
+def state_columns(analysis: Analysis) -> dict[str, list[Shown]]:
     model, found = analysis.model, analysis._estimates
     states = range(model.n_states)
     columns = {
-        "Population": [_figure(found["stationary_distribution"], state, 100, "%") for state in states],
+        "Population": [_shown(found["stationary_distribution"], state, 100, "%") for state in states],
         "Lifetime": [_time(found["lifetimes"], state, model.time_unit) for state in states],
     }
     if "means" in found:
@@ -109,35 +106,28 @@ def state_columns(analysis: Analysis) -> dict[str, list[Figure]]:
         digits = 3 + min(int(np.log10(max(offset, 1)) + 0.5), 9)
         for index, name in enumerate(signal_names(analysis)[:_MOST_MEANS]):
             cells = [(state, index)[: means.value.ndim] for state in states]
-            columns[f"Mean {name}"] = [_figure(means, cell, 1, unit, digits) for cell in cells]
+            columns[f"Mean {name}"] = [_shown(means, cell, 1, unit, digits) for cell in cells]
         if "stds" in found and means.value.ndim == 1:
-            columns["Width"] = [_figure(found["stds"], state, 1, unit) for state in states]
+            columns["Width"] = [_shown(found["stds"], state, 1, unit) for state in states]
     return columns
 
 
-def timescales(analysis: Analysis) -> list[Figure]:
+def timescales(analysis: Analysis) -> list[Shown]:
     found = analysis._estimates["timescales"]
     return [_time(found, index, analysis.model.time_unit) for index in range(len(found.value))]
 
 
-def rates(analysis: Analysis) -> list[tuple[int, int, Figure]]:
+def rates(analysis: Analysis) -> list[tuple[int, int, Shown]]:
     """(from, to, rate) in order of the states. Of more than 30, those that carry most jumps."""
     model, found, unit = analysis.model, analysis._estimates["rate_matrix"], rate_unit(analysis.model)
     jumps = model.stationary_distribution[:, None] * found.value
     pairs = [(i, j) for i, j in np.ndindex(jumps.shape) if i != j]
     factor = conversion_factor(unit, model.time_unit) or 1.0
-    per = f" /{_unit_text(unit).removesuffix('s') if len(unit) > 3 else _unit_text(unit)}"
+    per = f" /{singular_symbol(unit)}"
     kept = sorted(sorted(pairs, key=lambda pair: -jumps[pair])[:_MOST_RATES])
     rounding = 1e-10 * np.abs(found.value).max()
-    shown = Estimate(*(np.where(np.abs(part) < rounding, 0.0, part) for part in vars(found).values()))
-    return [(i, j, _figure(shown, (i, j), factor, per)) for i, j in kept]
-
-
-def lag_text(model: HMM) -> str:
-    frames = format_time(model.lag, FRAMES)
-    return (
-        frames if model.time_unit == FRAMES else f"{format_time(model.lag_time, model.time_unit)} ({frames})"
-    )
+    cleaned = Estimate(*(np.where(np.abs(part) < rounding, 0.0, part) for part in vars(found).values()))
+    return [(i, j, _shown(cleaned, (i, j), factor, per)) for i, j in kept]
 
 
 def headline(analysis: Analysis) -> str:
@@ -184,5 +174,5 @@ def summary_of(analysis: Analysis) -> Summary:
     notes.append(f"{outcome.heading}. {outcome.text}")
     notes += [f"Warning: {message}" for message in analysis.warnings]
     notes += [f"Warning: {step} could not be done. {reason}" for step, reason in analysis.failures]
-    title = f"{model.n_states} state{'s' * (model.n_states > 1)} at a lag of {lag_text(model)}"
+    title = f"{counted(model.n_states, 'state')} at a lag of {lag_text(model)}"
     return Summary(title + ", with 95% intervals" * (analysis.uncertainty is not None), columns, notes)

@@ -13,7 +13,7 @@ import numpy as np
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import Time
-from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn
+from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn, warn_again
 from pmmhmm.estimation.pmm_support import longest_useful_lag
 from pmmhmm.estimation.problem import Problem, prepare
 from pmmhmm.inference.blocks import time_blocks
@@ -86,8 +86,7 @@ def chapman_kolmogorov(
             test = chapman_kolmogorov_prepared(
                 problem, model, lags, tolerance, n_sets, _widening(model, problem, seen, threads)
             )
-    for doubt in doubts:
-        warn(str(doubt), type(doubt))
+    warn_again(doubts)
     return replace(test, warnings=tuple(map(str, doubts)))
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
 from pmmhmm.validation.octaves import CLEAR_GAP, RoughSpectrum
 from pmmhmm.validation.trials import Trial
@@ -41,7 +42,7 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial, n_frames: int) -> list[str]:
             "Check the file and the column, or record faster or for longer."
         ]
     predicts, level, passed = chosen.merits
-    model, states, found = chosen.model, _states(chosen.model.n_states), []
+    model, states, found = chosen.model, counted(chosen.model.n_states, "state"), []
     if model.timescales.max(initial=0.0) * _LEAST_TIMESCALES > n_frames * model.dt:
         found.append(
             f"There is no plateau that can be trusted: the data is not {_LEAST_TIMESCALES} times as long as "
@@ -78,7 +79,7 @@ def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
         ground = f"A gap of a factor {gap:.3g} follows process {model.n_states - 1}"
     else:
         ground = "The labels can show no more" if spectrum.complete else "Anything else is faint or very fast"
-    return f"{sentence} {ground}, which makes {_states(model.n_states)}."
+    return f"{sentence} {ground}, which makes {counted(model.n_states, 'state')}."
 
 
 def _of_plateau(chosen: Trial) -> str:
@@ -93,8 +94,9 @@ def _of_likelihood(chosen: Trial, next_gain: float, next_error: float) -> list[s
     candidate, sentences = chosen.candidate, []
     if np.isfinite(candidate.held_out_gain):
         sentences.append(
-            f"From {_states(candidate.n_states - 1)} to {candidate.n_states}, the log-likelihood of held-out "
-            f"blocks of time changes by {candidate.held_out_gain:+,.1f} ± {candidate.held_out_error:,.1f}."
+            f"From {counted(candidate.n_states - 1, 'state')} to {candidate.n_states}, the log-likelihood "
+            "of held-out blocks of time changes by "
+            f"{candidate.held_out_gain:+,.1f} ± {candidate.held_out_error:,.1f}."
         )
     if np.isfinite(next_gain):
         remark = ", but it also rewards states that only refine the outputs" * (next_gain > 2 * next_error)
@@ -103,10 +105,6 @@ def _of_likelihood(chosen: Trial, next_gain: float, next_error: float) -> list[s
             f"{next_error:,.1f}{remark}."
         )
     return sentences
-
-
-def _states(count: int) -> str:
-    return f"{count} state{'s' * (count > 1)}"
 
 
 def _lag(trial: Trial) -> str:

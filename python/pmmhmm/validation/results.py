@@ -8,6 +8,7 @@ import numpy as np
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.analysis.frozen import Frozen
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.summary import Summary
@@ -221,7 +222,7 @@ class Suggestion(Frozen):
         return self.model.lag_time
 
     def __repr__(self) -> str:
-        states = f"{self.n_states} state{'s' * (self.n_states > 1)}"
+        states = counted(self.n_states, "state")
         title = f"Suggestion: {states} at a lag of {format_time(self.lag_time, self.time_unit)}"
         return "\n  ".join([title, *self.reasons, *(f"Warning: {message}" for message in self.warnings)])
 

@@ -14,9 +14,10 @@ from pmmhmm.data.arrays import numeric_array
 from pmmhmm.data.columns import ALL, Column
 from pmmhmm.data.headings import name_and_unit, plain
 from pmmhmm.data.paths import natural_key
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.readers.entries import Companions, Entry, described_entries
 from pmmhmm.data.readers.matrices import recordings_of_array
-from pmmhmm.data.reading import Reading, Recording, listing, numbered
+from pmmhmm.data.reading import Reading, Recording, numbered
 from pmmhmm.data.tables import Table, recording_of
 from pmmhmm.errors import InputError
 

@@ -12,11 +12,12 @@ import numpy as np
 from pmmhmm import limits
 from pmmhmm.data.columns import Column
 from pmmhmm.data.headings import Clock
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.readers.headers import Header, find_header, is_numbered_header
 from pmmhmm.data.readers.rows import Layout, Rows
 from pmmhmm.data.readers.sniffing import sniff
 from pmmhmm.data.readers.streams import Piece
-from pmmhmm.data.reading import Reading, Recording, counted
+from pmmhmm.data.reading import Reading, Recording
 from pmmhmm.data.tables import Table, check_width, recording_of
 from pmmhmm.data.units import FRAMES
 

@@ -11,7 +11,8 @@ import numpy as np
 from pmmhmm.data.arrays import numeric_array, split_by_lengths
 from pmmhmm.data.columns import Column
 from pmmhmm.data.headings import Clock, clock_of, name_and_unit, plain
-from pmmhmm.data.reading import Reading, Step, listing
+from pmmhmm.data.phrases import listing
+from pmmhmm.data.reading import Reading, Step
 from pmmhmm.data.units import UNSTATED, time_unit_named
 
 
@@ -99,6 +100,5 @@ class Companions:
                 return [row[: int(length)] for row, length in zip(array, lengths, strict=True)]
         raise self._reading.error(
             f'"{source.name}" adds up to {lengths.sum():g}, which does not fit {described_entries([entry])}. '
-            "Correct it, "
-            "or choose another array."
+            "Correct it, or choose another array."
         )

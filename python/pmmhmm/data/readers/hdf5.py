@@ -75,8 +75,7 @@ def read_dataset(dataset: Any, reading: Reading) -> np.ndarray:
     except OSError as error:
         raise reading.error(
             f'"{dataset.name}" is damaged, or compressed by a filter that h5py lacks ({error}). '
-            "For Blosc and "
-            "the like, import hdf5plugin first, or repack the file with gzip."
+            "For Blosc and the like, import hdf5plugin first, or repack the file with gzip."
         ) from error
 
 

@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pmmhmm.data.headings import Clock, clock_of, is_unit
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.readers.cells import number, split_line
 from pmmhmm.data.readers.rows import Layout
 from pmmhmm.data.readers.sniffing import is_number
 from pmmhmm.data.readers.streams import Piece
-from pmmhmm.data.reading import Reading, counted
+from pmmhmm.data.reading import Reading
 from pmmhmm.data.stamps import rises_evenly
 
 _LINES_SEARCHED = 30

@@ -51,8 +51,7 @@ def read_plumed(pieces: Iterable[Piece], reading: Reading) -> list[Recording]:
             if not -math.inf < low < high < math.inf:
                 raise reading.error(
                     f'the "#! SET" bounds of {name}, {bounds["min", name]} and {bounds["max", name]}, are '
-                    "not a "
-                    "period. Write them as numbers or as multiples of pi."
+                    "not a period. Write them as numbers or as multiples of pi."
                 )
             column.period = (low, high)
     return [recording_of(table, reading.options.column, reading)]

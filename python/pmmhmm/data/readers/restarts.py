@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pmmhmm.data.columns import Column
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.readers.rows import Rows
-from pmmhmm.data.reading import Reading, counted
+from pmmhmm.data.reading import Reading
 from pmmhmm.data.tables import Table, check_width
 
 

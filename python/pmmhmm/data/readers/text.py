@@ -11,13 +11,14 @@ from typing import IO
 
 import numpy as np
 
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.readers.colvars import is_colvars, read_colvars
 from pmmhmm.data.readers.delimited import read_delimited
 from pmmhmm.data.readers.plumed import is_plumed, read_plumed
 from pmmhmm.data.readers.rows import Layout, Rows
 from pmmhmm.data.readers.streams import Piece, check_unpacked_size, pieces
 from pmmhmm.data.readers.xvg import is_xvg, read_xvg
-from pmmhmm.data.reading import Reading, Recording, counted, numbered
+from pmmhmm.data.reading import Reading, Recording, numbered
 
 _HEAD_CHARACTERS = 1 << 16
 _HEAD_COMMENTS = 100_000

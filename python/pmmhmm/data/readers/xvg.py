@@ -8,9 +8,10 @@ from dataclasses import dataclass, field
 
 from pmmhmm.data.columns import ALL, Column
 from pmmhmm.data.headings import Clock, name_and_unit, plain
+from pmmhmm.data.phrases import counted
 from pmmhmm.data.readers.rows import Layout, Rows, first_row
 from pmmhmm.data.readers.streams import Piece
-from pmmhmm.data.reading import Reading, Recording, counted, numbered
+from pmmhmm.data.reading import Reading, Recording, numbered
 from pmmhmm.data.tables import Table, recording_of
 
 _AXIS = re.compile(r'@\s*([xy])axis\s+label\s+"(.*)"', re.IGNORECASE)

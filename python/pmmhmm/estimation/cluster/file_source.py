@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmmhmm.data.joining import join
-from pmmhmm.data.loading import _too_many_to_map, checked_options
+from pmmhmm.data.loading import checked_options, notes_on_skipped, too_many_to_map
 from pmmhmm.data.memory import Budget
 from pmmhmm.data.paths import files_and_skipped
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.readers.formats import read_file
-from pmmhmm.data.reading import NoDataError, Options, Reading, Recording, listing
+from pmmhmm.data.reading import NoDataError, Options, Reading, Recording
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.cluster.files import Files
 from pmmhmm.estimation.cluster.layout import Stretches
@@ -48,7 +49,7 @@ class FileSource(Source):
         self._read: dict[str, Future] = {}
         self._files, skipped = workers.despite_losses(lambda: self._find(files.paths), lambda: "the files")
         contents = workers.despite_losses(self._read_all, lambda: listing(file.name for file in self._files))
-        notes = {f"Passed over, as they are not data files: {listing(skipped)}.": False} if skipped else {}
+        notes = notes_on_skipped(skipped)
         recordings: list[Recording] = []
         self._origins: list[tuple[_File, int]] = []
         for file in self._files:
@@ -103,7 +104,7 @@ def _listed(paths: Any) -> tuple[list[_File], list[str]]:
 
 
 def _read(files: Sequence[_File], options: Options) -> dict[_File, _Content]:
-    budget, unmapped = Budget(), _too_many_to_map([file.path for file in files])
+    budget, unmapped = Budget(), too_many_to_map([file.path for file in files])
     contents = {}
     for file in files:
         reading = Reading(file.name, options, budget)
@@ -116,7 +117,7 @@ def _read(files: Sequence[_File], options: Options) -> dict[_File, _Content]:
             recordings = read_file(file.path, reading, may_map=file.path not in unmapped)
             contents[file] = _Content(recordings, reading.notes)
         except NoDataError as error:
-            reading.warn("left out, as it holds no rows of numbers. Check that it is whole.")
+            reading.warn_of_no_data()
             contents[file] = _Content([], reading.notes, error)
         except InputError:
             raise

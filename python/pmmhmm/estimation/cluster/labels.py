@@ -12,11 +12,11 @@ from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Integers
 from pmmhmm.analysis.matrices import graph
-from pmmhmm.errors import LimitError, PmmhmmWarning, warn
+from pmmhmm.errors import PmmhmmWarning, warn
 from pmmhmm.estimation.cluster.shard import ScannedFrames, Shard
 from pmmhmm.estimation.cluster.shards import Shards
 from pmmhmm.estimation.cluster.tasks import worker_threads
-from pmmhmm.inference.frames import _FOR_SIGNALS, LabelFrames
+from pmmhmm.inference.frames import LabelFrames, too_many_labels
 from pmmhmm.limits import MAX_LABELS
 
 Histogram = tuple[Integers, Integers]  # rising labels, and their counts
@@ -72,7 +72,7 @@ def _scan_shard(shard: Shard, labels: Integers | None) -> Histogram:
 def _merged(first: Histogram, second: Histogram) -> Histogram:
     labels = np.union1d(first[0], second[0])
     if len(labels) > MAX_LABELS:
-        raise LimitError(f"The data has more than {MAX_LABELS:,} distinct labels. {_FOR_SIGNALS}")
+        raise too_many_labels()
     counts = np.zeros(len(labels), dtype=np.int64)
     for own, own_counts in (first, second):
         counts[np.searchsorted(labels, own)] += own_counts

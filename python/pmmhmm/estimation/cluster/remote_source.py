@@ -11,7 +11,7 @@ import numpy as np
 from pmmhmm._types import Integers
 from pmmhmm.data.arrays import trajectory_array
 from pmmhmm.data.trajectories import Trajectories
-from pmmhmm.errors import InputError, PmmhmmWarning, collect_warnings, warn
+from pmmhmm.errors import InputError, PmmhmmWarning, collect_warnings, warn_again
 from pmmhmm.estimation.cluster.layout import Stretches
 from pmmhmm.estimation.cluster.sources import Source, stand_in, without_frames
 from pmmhmm.estimation.cluster.workers import Future, Workers
@@ -43,8 +43,7 @@ class RemoteSource(Source):
         self.workers, self._items = workers, list(items)
         self._meaning = columns if alone else None
         outlines = workers.despite_losses(self._outline_futures, lambda: "the futures")
-        for doubt in (doubt for outline in outlines.values() for doubt in outline.doubts):
-            warn(str(doubt), type(doubt))
+        warn_again(doubt for outline in outlines.values() for doubt in outline.doubts)
         shown = [
             outlines[index].stand_ins() if index in outlines else _shown(item, index, self._meaning)
             for index, item in enumerate(items)

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from pmmhmm._types import Integers
-from pmmhmm.data.reading import listing
+from pmmhmm.data.phrases import listing
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.cluster.layout import divide
 from pmmhmm.estimation.cluster.shard import Shard, assemble

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from pmmhmm import _core
 from pmmhmm._extras import require
-from pmmhmm.data.reading import counted
+from pmmhmm.data.phrases import counted
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.cluster.tasks import Failure, run_task, version_probe
 
