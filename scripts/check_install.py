@@ -102,7 +102,9 @@ class Checks:
         _expect(len(pins) == 2, "pyproject.toml does not give the oldest NumPy and SciPy")
         environment = Environment(self.scratch / "oldest", rust=False)
         environment.install("--prefer-binary", f"{self._wheel_file}[test]", *pins)
-        environment.run("python", "-m", "pytest", "-q", "-p", "no:cacheprovider", cwd=ROOT)
+        environment.run(
+            "python", "-m", "pytest", "-q", "-n2", "--dist=loadfile", "-p", "no:cacheprovider", cwd=ROOT
+        )
 
     def _install_from_source(self, part: str, source: str | Path) -> None:
         environment = Environment(self.scratch / part, rust=True)

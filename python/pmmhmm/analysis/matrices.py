@@ -59,7 +59,10 @@ def submatrix(matrix: Matrix, rows: np.ndarray, columns: np.ndarray) -> Matrix:
 
 def graph(matrix: Matrix) -> sparse.csr_array:
     """The positive entries as a graph. SciPy would drop tiny entries of a dense matrix."""
-    return sparse.csr_array(matrix > 0)
+    edges = sparse.csr_array(matrix > 0)
+    # With 64-bit indices, the graph routines of SciPy 1.11 return nonsense and raise nothing.
+    edges.indices, edges.indptr = edges.indices.astype(np.int32, copy=False), edges.indptr.astype(np.int32)
+    return edges
 
 
 def closed_sets(transitions: Matrix) -> list[Integers]:
