@@ -20,6 +20,7 @@ from timing import best_of, early_model, print_table, seconds_per_iteration
 
 WORKLOADS = ["tweezer", "one_long", "ensemble", "wide", "gaussian"]
 THREADS = 2
+REPEATS = 20
 ITERATION_COLUMNS = [
     "Workload", "deeptime", "hmmlearn", "dynamax", "pmmhmm", "Ratio", "AVX2", "One thread ÷ two", "Limit",
 ]  # fmt: skip
@@ -46,12 +47,12 @@ def compare(name: str, peer_seconds: float, peak: float) -> tuple[list[str], lis
     data, m, lag = workload.trajectories, workload.n_states, workload.lag
     start = early_model(data, m, lag, outputs="gaussian" if gaussian else "discrete")
     ours, one_thread = (
-        seconds_per_iteration(data, start, repeats=5, threads=threads) for threads in (THREADS, 1)
+        seconds_per_iteration(data, start, repeats=REPEATS, threads=threads) for threads in (THREADS, 1)
     )
     avx2 = None
     if "avx2" in _core.instruction_sets():
         with mock.patch.dict(os.environ, PMMHMM_SIMD="avx2"):
-            avx2 = seconds_per_iteration(data, start)
+            avx2 = seconds_per_iteration(data, start, repeats=REPEATS)
     theirs = [
         peers.isolated(300, run, workload, start)
         for run in (peers.deeptime_iteration, peers.hmmlearn_iteration)
@@ -79,7 +80,7 @@ def compare_fits(name: str, workload: systems.Workload, peer_iterations: int) ->
     def fit(**options: float) -> pmmhmm.HMM:
         return pmmhmm.fit(workload.trajectories, workload.n_states, workload.lag, threads=THREADS, **options)
 
-    ours = best_of(3, fit)
+    ours = best_of(5, fit)
     result = peers.isolated(1800, peers.deeptime_fit, workload, peer_iterations)
     if result is None:
         return [f"`{name}`", "gave up", f"{ours:.2f}", "", "", ""]

@@ -13,6 +13,7 @@ import numpy as np
 
 from pmmhmm import HMM
 from pmmhmm.systems import Workload
+from timing import best_of
 
 MEMORY_LIMIT = 14 << 30
 
@@ -34,13 +35,8 @@ def _limit_memory() -> None:
 
 def _seconds_per_iteration(run: Callable[[int], object], work: int) -> float:
     """From the difference between two runs, which leaves out the set-up."""
-    extra = 4 if work < 10**8 else 1
-    times = []
-    for iterations in (1, 1 + extra):
-        began = time.perf_counter()
-        run(iterations)
-        times.append(time.perf_counter() - began)
-    return (times[1] - times[0]) / extra
+    extra, repeats = (4, 2) if work < 10**8 else (1, 1)
+    return (best_of(repeats, lambda: run(1 + extra)) - best_of(repeats, lambda: run(1))) / extra
 
 
 def _work(workload: Workload) -> int:

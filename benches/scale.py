@@ -17,6 +17,7 @@ import sys
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
@@ -70,6 +71,8 @@ def iteration(path: Path, frames: int, start: pmmhmm.HMM) -> float:
 
 
 def whole_fit(paths: Path) -> tuple[float, float]:
+    # The frames are one stretch repeated, which makes its chance imbalances look like a driven cycle.
+    warnings.simplefilter("ignore", pmmhmm.ModelWarning)
     return measured(lambda: pmmhmm.fit(pmmhmm.load(paths), STATES, LAG))
 
 

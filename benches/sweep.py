@@ -53,6 +53,9 @@ def plot(results: dict[str, list[Any]], path: str) -> None:
     for ax, (axis, rows) in zip(axes, results.items(), strict=True):
         ax.loglog(AXES[axis], [row[0] for row in rows], "o-", markersize=4)
         ax.set_xlabel(axis)
+        if axis == "states":
+            ax.set_xticks([2**power for power in range(1, 7)], [str(2**power) for power in range(1, 7)])
+            ax.set_xticks([], minor=True)
         ax.grid(alpha=0.3)
     axes[0].set_ylabel("ns a frame and iteration")
     figure.savefig(path, dpi=100)

@@ -30,7 +30,10 @@ def seconds_per_iteration(
         )
 
     with warnings.catch_warnings(action="ignore"):
-        return (best_of(repeats, run(1 + iterations)) - best_of(repeats, run(1))) / iterations
+        # In turns, so that a slow spell of the machine meets both.
+        rounds = [(best_of(1, run(1)), best_of(1, run(1 + iterations))) for _ in range(repeats)]
+    short, long = map(min, zip(*rounds, strict=True))
+    return (long - short) / iterations
 
 
 def early_model(data: Any, n_states: int, lag: int, **options: Any) -> pmmhmm.HMM:

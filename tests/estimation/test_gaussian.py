@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from pmmhmm import HMM, DataWarning, Gaussian, InputError, ModelWarning, fit
+from pmmhmm import HMM, DataWarning, Gaussian, InputError, ModelWarning, Trajectories, fit
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.errors.PmmhmmWarning")
 
@@ -87,6 +87,11 @@ def test_a_signal_in_whole_counts(signal, clean):
     assert_allclose(
         fit_signal(np.round(signal * 20).astype(np.int16)).timescales, clean.timescales, rtol=0.01
     )
+
+
+def test_a_periodic_signal_gets_a_warning(signal):
+    with pytest.warns(DataWarning, match="do not wrap"):
+        fit_signal(Trajectories(signal, periods=(0, 20)))
 
 
 def test_init_brings_its_gaussian_outputs(signal, clean):

@@ -15,7 +15,7 @@ from pmmhmm.data.arrays import float_chunks
 from pmmhmm.data.bins import Bins
 from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.data.trajectories import Trajectories, as_trajectories
-from pmmhmm.errors import InputError, LimitError
+from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.estimation.engine import Engine
 from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
 from pmmhmm.limits import MAX_GAUSSIAN_DIMENSIONS
@@ -43,6 +43,12 @@ def survey_signal(engine: Engine) -> Survey:
         raise LimitError(
             f"Gaussian outputs take at most {MAX_GAUSSIAN_DIMENSIONS} columns, but the data has {n_columns}. "
             "Frames go along the first axis; reduce many features with pmmhmm.tica or pmmhmm.cluster."
+        )
+    if any(engine.description.periods):
+        warn(
+            "The signal is periodic, but Gaussians do not wrap round: a state on the seam would be split in "
+            "two. Use bins, which wrap, or fit the sine and the cosine.",
+            DataWarning,
         )
     every = -(-int(engine.lengths.sum()) // _SAMPLE_FRAMES) | 1
     samples, extremes = zip(*engine.map_signal(functools.partial(_survey_shard, every)), strict=True)

@@ -28,8 +28,10 @@ def treat(data: Trajectories, choices: Choices) -> tuple[Trajectories, Trajector
         raise InputError("There is no data: the trajectories have no frames.")
     if choices.outputs == "gaussian":
         signal = as_trajectories(data, signal=True)
+        if choices.period is not None:
+            signal = Trajectories(signal, periods=choices.period)
         return signal, signal, ["Each state has a Gaussian distribution of the signal, as asked."]
-    if choices.bins is None and not choices.wants_clusters and holds_labels(data):
+    if choices.bins is None and choices.period is None and not choices.wants_clusters and holds_labels(data):
         return data, data, [_of_labels(data)]
     signal = as_trajectories(data, signal=True)
     if choices.bins is not None or (signal._matrix is not None and signal.n_columns > signal.n_frames):

@@ -35,9 +35,9 @@ class Files:
     paths: PathLike | Iterable[PathLike]
     column: str | int | Sequence[str | int] | None = None
     dt: Time | None = None
+    _: KW_ONLY
     dataset: str | Sequence[str] | None = None
     allow_pickle: bool = False
-    _: KW_ONLY
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
