@@ -199,7 +199,7 @@ def test_a_cut_last_line_is_left_out_with_a_warning(read, last):
         ("t;x\n0;1,5\n1;1.234\n2;2,5\n3;3,5\n", "'1.234'"),
         ("# t a b\n0 1 2\n1 1 2\n# t b a\n2 2 1\n", "line 4"),
         (b"\x00\x01\x02\x03" * 9, "binary"),
-        (gzip.compress(CSV.encode())[:-12], "cut short"),
+        (gzip.compress(CSV.encode(), mtime=0)[:-12], "cut short"),
     ],
 )
 def test_unclear_files_are_refused_by_line(read, text, message):
