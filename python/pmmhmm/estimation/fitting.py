@@ -20,7 +20,7 @@ from pmmhmm.estimation.output_estimators import GaussianEstimator
 from pmmhmm.estimation.problem import Problem
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.estimation.starts import Starter, constrained
-from pmmhmm.inference.parameters import GaussianOutputs
+from pmmhmm.inference.parameters import GaussianOutputs, Parameters
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 
@@ -53,7 +53,10 @@ class Fitting:
 
     def _optimise(self) -> EM:
         resumed = self.checkpoint.resume(self.expect, self.m_step) if self.checkpoint else None
-        em, self.restarts = resumed or (self._first(), self.restarts)
+        if resumed:
+            em, self.restarts = resumed
+        else:
+            em = self._first()
         self.latest = em
         em.run(self.settings.tol, self.settings.max_iter, self._after_iteration)
         if self.checkpoint:
@@ -67,21 +70,22 @@ class Fitting:
             first = self._starter().best_guess()
         else:
             first = constrained(from_model(self.problem, settings.init, self.lag), self.m_step)
-        self.latest = best = EM.starting_at(first, self.expect, self.m_step, settings.accelerate)
+        self.latest = best = self._loop_from(first)
         if not settings.restarts:
             return best
-        self.restarts.append(
-            best.run(settings.tol, settings.max_iter, self._show).best.statistics.log_likelihood
-        )
+        self._run_as_restart(best)
         for rng in generator(settings.seed).spawn(settings.restarts):
-            em = EM.starting_at(
-                self._starter().random_guess(rng), self.expect, self.m_step, settings.accelerate
-            )
-            self.restarts.append(
-                em.run(settings.tol, settings.max_iter, self._show).best.statistics.log_likelihood
-            )
+            em = self._loop_from(self._starter().random_guess(rng))
+            self._run_as_restart(em)
             self.latest = best = max(best, em, key=lambda each: each.best.objective)
         return best
+
+    def _loop_from(self, start: Parameters) -> EM:
+        return EM.starting_at(start, self.expect, self.m_step, self.settings.accelerate)
+
+    def _run_as_restart(self, em: EM) -> None:
+        em.run(self.settings.tol, self.settings.max_iter, self._show)
+        self.restarts.append(em.best.statistics.log_likelihood)
 
     def _starter(self) -> Starter:
         self.guesser = self.guesser or Guesser.at_lag(self.problem, self.lag)
