@@ -22,9 +22,9 @@ from distributed import Client, Future
 
 import pmmhmm
 from pmmhmm import systems
-from pmmhmm.estimation.cluster.connection import local_cluster
-from pmmhmm.estimation.cluster.workers import Workers
-from pmmhmm.estimation.problem import prepare
+from pmmhmm.distributed.connection import local_cluster
+from pmmhmm.distributed.workers import Workers
+from pmmhmm.estimation.prepared_data import prepare
 from pmmhmm.inference.parameters import LabelOutputs, Parameters
 
 STATES, LABELS, LAG, DWELL, FILES = 3, 100, 10, 1_000.0, 100
@@ -112,7 +112,7 @@ def measure_passes(name: str, data: Path | list[Path], client: Client) -> None:
         return results
 
     with prepare(data, threads=2) as local, prepare(data, client=client) as remote:
-        here, there = (problem.e_step(STATES, LAG).statistics for problem in (local, remote))
+        here, there = (prepared.e_step(STATES, LAG).statistics for prepared in (local, remote))
         remote.transition_counts(LAG)  # the shards now have their labels
         with mock.patch.multiple(Workers, submit=counting_submit, gather=counting_gather):
             there(parameters)

@@ -7,21 +7,26 @@ Names are imported on first use, so `import pmmhmm` and `pmmhmm --help` answer a
 from __future__ import annotations
 
 import importlib
+import sys
 from typing import Any
 
+from pmmhmm._released_modules import ReleasedModules
+
+sys.meta_path.append(ReleasedModules())  # type: ignore[arg-type]
+
 _HOMES = {
-    "DwellTimes": "analysis.dwells",
-    "Fingerprint": "analysis.observables",
-    "Pathway": "analysis.pathways",
-    "pcca": "analysis.pcca",
-    "ReactiveFlux": "analysis.tpt",
-    "Bins": "data.bins",
-    "Clustering": "data.clustering",
-    "cluster": "data.clustering",
-    "load": "data.loading",
-    "TICA": "data.tica",
-    "tica": "data.tica",
-    "Trajectories": "data.trajectories",
+    "DwellTimes": "kinetics.dwells",
+    "Fingerprint": "kinetics.observables",
+    "Pathway": "kinetics.pathways",
+    "pcca": "kinetics.pcca",
+    "ReactiveFlux": "kinetics.tpt",
+    "Bins": "preparation.bins",
+    "Clustering": "preparation.clustering",
+    "cluster": "preparation.clustering",
+    "load": "loading",
+    "TICA": "preparation.tica",
+    "tica": "preparation.tica",
+    "Trajectories": "trajectories",
     "ConvergenceWarning": "errors",
     "DataWarning": "errors",
     "FormatError": "errors",
@@ -30,12 +35,12 @@ _HOMES = {
     "MissingExtraError": "errors",
     "ModelWarning": "errors",
     "PmmhmmWarning": "errors",
-    "Files": "estimation.cluster.files",
+    "Files": "distributed.files",
     "fit": "estimation.fit",
     "fit_msm": "estimation.msm",
     "fit_pmm": "estimation.pmm",
-    "Uncertainty": "estimation.uncertainty",
-    "uncertainty": "estimation.uncertainty",
+    "Uncertainty": "error_bars.uncertainty",
+    "uncertainty": "error_bars.uncertainty",
     "from_deeptime": "models.exchange",
     "to_deeptime": "models.exchange",
     "FitInfo": "models.fit_info",
@@ -55,7 +60,13 @@ _HOMES = {
     "ChapmanKolmogorov": "validation.results",
     "LagScan": "validation.results",
     "Suggestion": "validation.results",
-    "suggest": "validation.suggest",
+    "suggest": "selection.suggest",
+    "Scheme": "chains.scheme",
+    "fit_rates": "estimation.fit_rates",
+    "fret": "preparation.fret",
+    "correct": "estimation.correct",
+    "compare_trajectories": "validation.compare_trajectories",
+    "next_starts": "selection.next_starts",
 }
 _MODULES = ("plot", "systems")
 

@@ -21,11 +21,11 @@ from numpy.typing import NDArray
 
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
-from pmmhmm.analysis.checks import NO_LIMIT
-from pmmhmm.analysis.frozen import Frozen
-from pmmhmm.analysis.stationary import stationary_distribution
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics.checks import NO_LIMIT
+from pmmhmm.kinetics.frozen import Frozen
+from pmmhmm.kinetics.stationary import stationary_distribution
 from pmmhmm.limits import MAX_LABELS, MAX_STATES
 
 __all__ = [

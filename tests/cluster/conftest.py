@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmmhmm import systems
-from pmmhmm.estimation.cluster.connection import local_cluster
+from pmmhmm.distributed.connection import local_cluster
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")

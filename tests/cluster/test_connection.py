@@ -4,8 +4,8 @@ import pytest
 
 import pmmhmm
 from cluster.comparison import assert_same_msm
-from pmmhmm.estimation.cluster.connection import connect
-from pmmhmm.estimation.cluster.tasks import worker_threads
+from pmmhmm.distributed.connection import connect
+from pmmhmm.distributed.tasks import worker_threads
 
 psutil = pytest.importorskip("psutil")
 

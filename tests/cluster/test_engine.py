@@ -7,10 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cluster.comparison import dense
-from pmmhmm.estimation.cluster import shards, workers
-from pmmhmm.estimation.cluster.engine import DaskEngine
-from pmmhmm.estimation.cluster.layout import divide
-from pmmhmm.estimation.engine import LocalEngine, as_engine_data
+from pmmhmm.distributed import shards, workers
+from pmmhmm.distributed.engine import DaskEngine
+from pmmhmm.distributed.layout import divide
+from pmmhmm.engine import LocalEngine, as_engine_data
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
 

@@ -10,9 +10,9 @@ import pytest
 
 import pmmhmm
 from cluster.comparison import assert_same_model, left_on_workers
-from pmmhmm.estimation.cluster.e_step import ClusterEStep
-from pmmhmm.estimation.cluster.engine import DaskEngine
-from pmmhmm.estimation.cluster.workers import Workers
+from pmmhmm.distributed.e_step import ClusterEStep
+from pmmhmm.distributed.engine import DaskEngine
+from pmmhmm.distributed.workers import Workers
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

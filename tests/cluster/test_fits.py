@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import pmmhmm
 from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
 from pmmhmm import systems
-from pmmhmm.estimation.cluster.workers import Workers
-from pmmhmm.estimation.problem import prepare
+from pmmhmm.distributed.workers import Workers
+from pmmhmm.estimation.prepared_data import prepare
 from pmmhmm.inference.parameters import LabelOutputs, Parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmhmm.errors.DataWarning")
@@ -91,12 +91,12 @@ def test_the_bytes_of_an_iteration_do_not_grow_with_the_frames(client, monkeypat
     parameters = Parameters(transitions, np.full(3, 1 / 3), LabelOutputs(outputs, np.arange(4)))
     totals = []
     for frames in (100_000, 10_000_000):
-        with prepare(np.resize(np.int8([0, 1, 2, 3]), frames), client=client) as problem:
+        with prepare(np.resize(np.int8([0, 1, 2, 3]), frames), client=client) as prepared:
             before = sum(sent_by_workers().values())
             with monkeypatch.context() as patch:
                 patch.setattr(Workers, "submit", counted_submit)
                 patch.setattr(Workers, "gather", counted_gather)
-                problem.e_step(3, 5).statistics(parameters)
+                prepared.e_step(3, 5).statistics(parameters)
             assert sum(sent_by_workers().values()) - before < 20_000
         totals.append(sum(sent) - sum(totals))
     assert totals[0] == totals[1] < 20_000

@@ -7,8 +7,8 @@ import pytest
 
 import pmmhmm
 from cluster.comparison import assert_same_fit, assert_same_msm, left_on_workers
-from pmmhmm.estimation.cluster import file_source
-from pmmhmm.estimation.cluster.files import Files
+from pmmhmm.distributed import file_source
+from pmmhmm.distributed.files import Files
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pmmhmm import DataWarning, FormatError, InputError, load
-from pmmhmm.data import loading
-from pmmhmm.data.loading import expand_paths
+from pmmhmm import DataWarning, FormatError, InputError, load, loading
+from pmmhmm.loading import expand_paths
 
 A, B = [0, 0, 1, 2, 1], [2, 0, 1]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pmmhmm import Bins, DataWarning, FormatError, InputError, Trajectories
-from pmmhmm.data.bins import bins_from_summary, make_bins, summarise_for_bins
-from pmmhmm.data.discretisation import from_arrays
-from pmmhmm.data.signal_summary import SignalSummary
+from pmmhmm.preparation.bins import bins_from_summary, make_bins, summarise_for_bins
+from pmmhmm.preparation.kinds import from_arrays
+from pmmhmm.preparation.signal_summary import SignalSummary
 
 
 @pytest.fixture

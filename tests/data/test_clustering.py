@@ -8,7 +8,7 @@ import scipy.signal
 import scipy.spatial
 
 from pmmhmm import DataWarning, InputError, MissingExtraError, Trajectories, cluster, load, tica
-from pmmhmm.data.discretisation import from_arrays
+from pmmhmm.preparation.kinds import from_arrays
 
 
 @pytest.fixture

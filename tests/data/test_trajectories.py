@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmmhmm import DataWarning, InputError, Trajectories
-from pmmhmm.data.trajectories import as_trajectories
+from pmmhmm.trajectories import as_trajectories
 
 A, B = [0, 0, 1, 2, 1], [2, 2, 0, 1, 1]
 

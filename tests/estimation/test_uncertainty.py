@@ -8,10 +8,10 @@ import pytest
 
 import pmmhmm
 from pmmhmm import HMM, Gaussian, InputError, ModelWarning, fit, systems, uncertainty
+from pmmhmm.distributed.connection import connect
+from pmmhmm.error_bars.uncertainty import bootstrap_prepared
 from pmmhmm.errors import collect_warnings
-from pmmhmm.estimation.cluster.connection import connect
-from pmmhmm.estimation.problem import prepare
-from pmmhmm.estimation.uncertainty import bootstrap_prepared
+from pmmhmm.estimation.prepared_data import prepare
 
 pytestmark = pytest.mark.filterwarnings("error::pmmhmm.PmmhmmWarning", "error::RuntimeWarning")
 both_methods = pytest.mark.parametrize("method", ["bootstrap", "bayes"])
@@ -109,8 +109,8 @@ def test_a_seed_gives_the_same_samples_on_any_threads(trace, method):
 
 def test_prepared_data_gives_the_same_samples(trace):
     model = fit(trace, 2, 3)
-    with prepare(trace) as problem:
-        prepared = bootstrap_prepared(problem, model, 20, 4)
+    with prepare(trace) as prepared:
+        prepared = bootstrap_prepared(prepared, model, 20, 4)
     np.testing.assert_array_equal(
         prepared.values("timescales"), uncertainty(model, trace, n_samples=20, seed=4).values("timescales")
     )

@@ -5,16 +5,16 @@ import pytest
 from scipy import signal, stats
 
 from pmmhmm import HMM, fit, systems, uncertainty
+from pmmhmm.error_bars.bootstrap import refit
+from pmmhmm.error_bars.expansion import Expansion
+from pmmhmm.error_bars.matching import matched
+from pmmhmm.error_bars.mixing import mixing
+from pmmhmm.error_bars.output_draws import draw_gaussians
+from pmmhmm.error_bars.rare_processes import events_by_process, kinetic_summaries
+from pmmhmm.error_bars.transition_draws import ChainSampler, prior_counts
 from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.estimation.conversion import reordered
-from pmmhmm.estimation.problem import prepare
-from pmmhmm.estimation.sampling.bootstrap import refit
-from pmmhmm.estimation.sampling.expansion import Expansion
-from pmmhmm.estimation.sampling.kinetics import events_by_process, kinetic_summaries
-from pmmhmm.estimation.sampling.matching import matched
-from pmmhmm.estimation.sampling.mixing import mixing
-from pmmhmm.estimation.sampling.output_draws import draw_gaussians
-from pmmhmm.estimation.sampling.transition_draws import ChainSampler, prior_counts
+from pmmhmm.estimation.prepared_data import prepare
 from pmmhmm.inference.parameters import GaussianOutputs
 
 COUNTS = np.array([[5.0, 3.0, 0.0], [1.0, 4.0, 3.0], [2.0, 1.0, 2.0]])
@@ -116,8 +116,8 @@ def test_with_two_states_the_events_are_the_jumps():
 def test_the_linear_step_lands_on_the_refit(n_labels):
     data = systems.hmm_workload(3, n_labels, [100_000], dwell=30.0).trajectories
     rng = np.random.default_rng(0)
-    with prepare(data) as problem:
-        expansion = Expansion(problem, fit(data, 3, 2))
+    with prepare(data) as prepared:
+        expansion = Expansion(prepared, fit(data, 3, 2))
         errors = []
         for _ in range(2):
             weights = expansion.blocks.random_weights(rng)

@@ -5,8 +5,8 @@ from numpy.testing import assert_equal
 from scipy import sparse
 
 from pmmhmm import HMM, MSM, TICA, Bins, Clustering, Gaussian
-from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.models.fit_info import FitInfo
+from pmmhmm.preparation.discretisation import Discretisation
 
 TRANSITIONS = np.array([[0.99, 0.01], [0.03, 0.97]])
 OUTPUTS = np.array([[0.7, 0.25, 0.05], [0.1, 0.2, 0.7]])

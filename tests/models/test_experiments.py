@@ -6,9 +6,9 @@ from numpy.linalg import matrix_power
 from numpy.testing import assert_allclose
 from scipy import linalg
 
-from analysis.chains import DEFECTIVE, birth_death, driven_cycle, normalised, random_chain, sparse_blocks
+from kinetics.chains import DEFECTIVE, birth_death, driven_cycle, normalised, random_chain, sparse_blocks
 from pmmhmm import HMM, MSM, Bins, Gaussian, InputError, LimitError
-from pmmhmm.analysis import observables
+from pmmhmm.kinetics import observables
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::pmmhmm.errors.PmmhmmWarning")
 

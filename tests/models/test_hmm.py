@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from analysis.chains import DEFECTIVE, random_chain
+from kinetics.chains import DEFECTIVE, random_chain
 from models.examples import OUTPUTS, TRANSITIONS, assert_same, examples
 from pmmhmm import HMM, MSM, Bins, Gaussian, InputError, LimitError, systems
 

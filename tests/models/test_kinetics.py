@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse, special
 
-from analysis.chains import DEFECTIVE, birth_death, driven_cycle, random_chain, sparse_blocks
+from kinetics.chains import DEFECTIVE, birth_death, driven_cycle, random_chain, sparse_blocks
 from pmmhmm import HMM, MSM, InputError, LimitError, ModelWarning
-from pmmhmm.analysis.matrices import dense
+from pmmhmm.kinetics.matrices import dense
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::pmmhmm.errors.PmmhmmWarning")
 

@@ -6,11 +6,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import linalg
 
 import pmmhmm
-from analysis.chains import birth_death, driven_cycle, normalised
+from kinetics.chains import birth_death, driven_cycle, normalised
 from models.examples import OUTPUTS, TRANSITIONS, examples
 from pmmhmm import HMM, MSM, DataWarning, Gaussian, InputError, Trajectories
-from pmmhmm.analysis import dwells
 from pmmhmm.data import arrays
+from pmmhmm.kinetics import dwells
 from pmmhmm.models import visits
 
 RATES = np.array([[-0.03, 0.02, 0.01], [0.04, -0.06, 0.02], [0.01, 0.01, -0.02]])

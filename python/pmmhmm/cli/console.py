@@ -61,7 +61,7 @@ def client_of(scheduler: str | None) -> Iterator[Any]:
     if scheduler is None:
         yield None
         return
-    from pmmhmm.estimation.cluster.connection import connect
+    from pmmhmm.distributed.connection import connect
 
     with connect(scheduler) as client:
         yield client

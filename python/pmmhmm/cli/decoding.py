@@ -17,15 +17,15 @@ from pmmhmm.cli.console import opened
 from pmmhmm.cli.inspecting import saved_model
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.data.arrays import split_by_lengths
-from pmmhmm.data.clustering import Clustering
-from pmmhmm.data.loading import expand_paths
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import FRAMES
 from pmmhmm.errors import InputError
+from pmmhmm.loading import expand_paths
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
+from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.report.column_choice import read
 from pmmhmm.report.destinations import Destinations, writing
-from pmmhmm.report.sources import read
+from pmmhmm.trajectories import Trajectories
 
 _LINES_AT_ONCE = 1 << 16
 _BYTES_IN_MEMORY = 1 << 26

@@ -10,15 +10,15 @@ import pmmhmm
 from pmmhmm.cli.console import Console, client_of, opened
 from pmmhmm.cli.inspecting import saved_model
 from pmmhmm.cli.options import Fitting, General, Reading, Signal, numbers
-from pmmhmm.data.loading import expand_paths, load
-from pmmhmm.data.trajectories import Trajectories
-from pmmhmm.estimation.cluster.files import Files
+from pmmhmm.distributed.files import Files
+from pmmhmm.loading import expand_paths, load
 from pmmhmm.models.summary import Summary, of_hmm
 from pmmhmm.report import exports, records
-from pmmhmm.report.choices import Choices
+from pmmhmm.report.data_kind import clustered
 from pmmhmm.report.destinations import Destinations, OutputError, explained
-from pmmhmm.report.treatment import clustered
+from pmmhmm.report.options import Choices
 from pmmhmm.report.wording import number
+from pmmhmm.trajectories import Trajectories
 from pmmhmm.validation.results import LagScan
 
 

@@ -11,17 +11,17 @@ import numpy as np
 from pmmhmm.cli.console import opened
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.data.arrays import float_chunks
-from pmmhmm.data.loading import expand_paths
 from pmmhmm.data.phrases import listing
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.errors import InputError
 from pmmhmm.inference.frames import LabelFrames
+from pmmhmm.loading import expand_paths
 from pmmhmm.models.archive import read_archive
 from pmmhmm.models.storage import load_model
 from pmmhmm.report import records
-from pmmhmm.report.sources import read
-from pmmhmm.report.treatment import holds_labels
+from pmmhmm.report.column_choice import read
+from pmmhmm.report.data_kind import holds_labels
+from pmmhmm.trajectories import Trajectories
 
 _MODEL_HEADER = b"model.json"
 

@@ -11,8 +11,8 @@ import pmmhmm
 from pmmhmm.cli.console import client_of, opened
 from pmmhmm.cli.options import General
 from pmmhmm.models.summary import Summary
-from pmmhmm.report.choices import Choices
 from pmmhmm.report.destinations import Destinations, OutputError
+from pmmhmm.report.options import Choices
 from pmmhmm.report.steps import run
 
 _DEMO_COMMAND = "pmmhmm demo"

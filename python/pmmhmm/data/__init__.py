@@ -1,1 +1,1 @@
-"""Trajectories, their time units, the file readers, and the step from signals to labels."""
+"""Plain arrays of frames, units of time, and the phrases that messages share."""

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse, special
 
-from pmmhmm.analysis.matrices import Matrix, dense, row_sums
 from pmmhmm.errors import ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.reversible import reversible_matrix
+from pmmhmm.kinetics.matrices import Matrix, dense, row_sums
 
 MOST_LABELS_TESTED = 300  # the HMM and the direct PMM do not test the counts of more labels than this
 _FALSE_ALARMS = 1e-4

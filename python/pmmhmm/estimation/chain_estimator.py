@@ -8,8 +8,8 @@ import numpy as np
 
 from pmmhmm import _core
 from pmmhmm._types import Floats
-from pmmhmm.analysis.stationary import stationary_distribution
 from pmmhmm.estimation.reversible import flux_with_populations
+from pmmhmm.kinetics.stationary import stationary_distribution
 
 # Of a transition that is allowed. It changes no result, and keeps the kernel clear of underflow.
 _LEAST_COUNT = 1e-25

@@ -8,32 +8,34 @@ import numpy as np
 from scipy import linalg
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.stationary import stationary_distribution
-from pmmhmm.data.bins import Bins
 from pmmhmm.errors import InputError, collect_warnings
 from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.estimation.guess import BLEND
 from pmmhmm.estimation.m_step import MStep
 from pmmhmm.estimation.output_estimators import GaussianEstimator, LabelEstimator
-from pmmhmm.estimation.problem import Problem
+from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+from pmmhmm.kinetics.stationary import stationary_distribution
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Discrete, Gaussian
+from pmmhmm.preparation.bins import Bins
 
 
-def m_step_for(problem: Problem, chain: ChainEstimator, output_prior: float = 1.0) -> MStep:
+def m_step_for(prepared: PreparedData, chain: ChainEstimator, output_prior: float = 1.0) -> MStep:
     return MStep(
         chain,
         LabelEstimator(output_prior)
-        if problem.survey is None
-        else GaussianEstimator(problem.survey.narrowest),
+        if prepared.survey is None
+        else GaussianEstimator(prepared.survey.narrowest),
     )
 
 
-def to_model(problem: Problem, parameters: Parameters, lag: int, fit_info: FitInfo | None = None) -> HMM:
+def to_model(
+    prepared: PreparedData, parameters: Parameters, lag: int, fit_info: FitInfo | None = None
+) -> HMM:
     """The model, with the states in the order that they have."""
-    fitted, described = parameters.outputs, problem.engine.description
+    fitted, described = parameters.outputs, prepared.engine.description
     outputs: Discrete | Gaussian
     if isinstance(fitted, LabelOutputs):
         outputs, name, unit = Discrete(fitted.probabilities, fitted.labels), None, None
@@ -45,18 +47,18 @@ def to_model(problem: Problem, parameters: Parameters, lag: int, fit_info: FitIn
         parameters.transitions,
         outputs,
         lag,
-        dt=(problem.dt, problem.time_unit),
+        dt=(prepared.dt, prepared.time_unit),
         initial_distribution=parameters.initial,
-        discretisation=problem.discretisation,
+        discretisation=prepared.discretisation,
         signal_name=name,
         signal_unit=unit,
         fit_info=fit_info,
     )
 
 
-def state_order(problem: Problem, parameters: Parameters) -> Integers:
+def state_order(prepared: PreparedData, parameters: Parameters) -> Integers:
     """By the mean of the signal where there is one, else by falling population."""
-    outputs, bins = parameters.outputs, problem.discretisation
+    outputs, bins = parameters.outputs, prepared.discretisation
     if isinstance(outputs, GaussianOutputs):
         return np.lexsort(outputs.means.T[::-1])
     if not isinstance(bins, Bins):
@@ -77,10 +79,10 @@ def reordered(parameters: Parameters, order: Integers) -> Parameters:
     return Parameters(parameters.transitions[np.ix_(order, order)], parameters.initial[order], outputs)
 
 
-def from_model(problem: Problem, model: HMM, lag: int) -> Parameters:
+def from_model(prepared: PreparedData, model: HMM, lag: int) -> Parameters:
     """A model's parameters, carried over to this lag and to the labels or bounds of this data."""
     given: Parameters = model._parameters()
-    outputs = _carried_outputs(problem, given.outputs)
+    outputs = _carried_outputs(prepared, given.outputs)
     if model.lag == lag:
         return Parameters(given.transitions, given.initial, outputs)
     return Parameters(_at_lag(model, lag), (1 - BLEND) * given.initial + BLEND / model.n_states, outputs)
@@ -94,8 +96,8 @@ def _at_lag(model: HMM, lag: int) -> Floats:
     return (1 - 1e-9) * transitions / transitions.sum(axis=1, keepdims=True) + 1e-9 * model.transition_matrix
 
 
-def _carried_outputs(problem: Problem, outputs: Outputs) -> Outputs:
-    survey = problem.survey
+def _carried_outputs(prepared: PreparedData, outputs: Outputs) -> Outputs:
+    survey = prepared.survey
     if isinstance(outputs, GaussianOutputs):
         if survey is None or outputs.means.shape[1] != len(survey.bounds):
             raise InputError(
@@ -109,18 +111,18 @@ def _carried_outputs(problem: Problem, outputs: Outputs) -> Outputs:
         raise InputError(
             'init has outputs on labels. Give it Gaussian outputs, or leave out outputs="gaussian".'
         )
-    if np.array_equal(outputs.labels, problem.labels):
+    if np.array_equal(outputs.labels, prepared.labels):
         return outputs
-    known = np.isin(problem.labels, outputs.labels)
+    known = np.isin(prepared.labels, outputs.labels)
     if not known.any():
         raise InputError(
             "init has none of the labels in the data. Give it the data's own, with HMM(..., labels=)."
         )
     # A label that is new to the model starts equally likely in every state.
     probabilities = np.tile(
-        problem.label_counts / problem.label_counts.sum(), (len(outputs.probabilities), 1)
+        prepared.label_counts / prepared.label_counts.sum(), (len(outputs.probabilities), 1)
     )
     probabilities[:, known] = (
-        outputs.probabilities[:, np.searchsorted(outputs.labels, problem.labels[known])] + 1e-100
+        outputs.probabilities[:, np.searchsorted(outputs.labels, prepared.labels[known])] + 1e-100
     )
-    return LabelOutputs(probabilities / probabilities.sum(axis=1, keepdims=True), problem.labels)
+    return LabelOutputs(probabilities / probabilities.sum(axis=1, keepdims=True), prepared.labels)

@@ -8,10 +8,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.matrices import graph
 from pmmhmm.data.phrases import counted
 from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+from pmmhmm.kinetics.matrices import graph
 
 _EMPTY_FRAMES = 1.0  # in each lagged sequence
 _ALIKE_OVERLAP = 0.99

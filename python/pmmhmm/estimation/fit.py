@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from pmmhmm._types import Seed
 from pmmhmm.data.units import Time
-from pmmhmm.estimation.fitting import Fitting
-from pmmhmm.estimation.problem import Problem, prepare
+from pmmhmm.estimation.fit_run import FitRun
+from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
@@ -110,13 +110,13 @@ def fit(
         outputs = "gaussian" if isinstance(init.outputs, Gaussian) else outputs
         bins = init.discretisation if getattr(data, "discretisation", None) is None else None
     try:
-        with prepare(data, outputs, bins, threads, client) as problem:
-            return Fitting(problem, settings, lag).run()
+        with prepare(data, outputs, bins, threads, client) as prepared:
+            return FitRun(prepared, settings, lag).run()
     except KeyboardInterrupt as interrupt:
         vars(interrupt).setdefault("model", None)
         raise
 
 
-def fit_prepared(problem: Problem, n_states: int, lag: Time, **options: Any) -> HMM:
+def fit_prepared(prepared: PreparedData, n_states: int, lag: Time, **options: Any) -> HMM:
     """`fit` on data that is prepared already. The options are the fields of `Settings`."""
-    return Fitting(problem, Settings(n_states, **options), lag).run()
+    return FitRun(prepared, Settings(n_states, **options), lag).run()

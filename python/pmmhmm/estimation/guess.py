@@ -10,12 +10,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.matrices import graph, row_sums, scale
-from pmmhmm.analysis.pcca import clipped_memberships
-from pmmhmm.analysis.spectrum import reversible_spectrum
 from pmmhmm.estimation.output_estimators import GaussianEstimator
-from pmmhmm.estimation.problem import Problem
+from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+from pmmhmm.kinetics.matrices import graph, row_sums, scale
+from pmmhmm.kinetics.pcca import clipped_memberships
+from pmmhmm.kinetics.spectrum import reversible_spectrum
 
 BLEND = 0.01  # of even weight, because what starts at zero stays there under EM
 _MOST_PAIRS = 1 << 20  # with many labels; it bounds the memory of the counts
@@ -32,20 +32,20 @@ class Guesser:
     entered or only left, and weights each label as the likelihood does.
     """
 
-    problem: Problem
+    prepared: PreparedData
     counts: sparse.csr_array
     flux: sparse.csr_array
 
     @classmethod
-    def at_lag(cls, problem: Problem, lag: int) -> Guesser:
-        n = len(problem.labels)
+    def at_lag(cls, prepared: PreparedData, lag: int) -> Guesser:
+        n = len(prepared.labels)
         every = (
             1
             if n <= _FEW_LABELS
-            else max(1, round(problem.n_frames / max(_MOST_PAIRS, _PAIRS_PER_LABEL * n)))
+            else max(1, round(prepared.n_frames / max(_MOST_PAIRS, _PAIRS_PER_LABEL * n)))
         )
-        counts = problem.transition_counts(lag, every)
-        return cls(problem, counts, sparse.csr_array(counts + counts.T) / (2 * counts.sum()))
+        counts = prepared.transition_counts(lag, every)
+        return cls(prepared, counts, sparse.csr_array(counts + counts.T) / (2 * counts.sum()))
 
     def metastable(self, n_states: int) -> Floats:
         """PCCA+ memberships (n, m) of all labels."""
@@ -71,20 +71,20 @@ class Guesser:
         points = (sample - sample.mean(axis=0)) / sample.std(axis=0).clip(1e-300)
         centres = k_means(points[:: 1 + len(points) // 10_000], n_states)
         nearest = ((points[:, None, :] - centres) ** 2).sum(axis=2).argmin(axis=1)
-        shape = (len(self.problem.labels), n_states)
+        shape = (len(self.prepared.labels), n_states)
         votes = np.bincount(cells * n_states + nearest, minlength=shape[0] * n_states).reshape(shape) + 1e-3
         return votes / votes.sum(axis=1, keepdims=True)
 
     def random(self, n_states: int, rng: np.random.Generator) -> Floats:
         """Memberships round labels drawn at random, spread over their neighbours in the counts."""
-        weights = self.problem.label_counts**0.5
+        weights = self.prepared.label_counts**0.5
         seeds = rng.choice(len(weights), n_states, replace=len(weights) < n_states, p=weights / weights.sum())
         spread = np.zeros((len(weights), n_states))
         spread[seeds, np.arange(n_states)] = 1.0
         for _ in range(rng.integers(1, 4)):
             spread = (spread + self.flux @ spread / row_sums(self.flux).clip(1e-300)[:, None]) / 2
         memberships = (
-            spread / (self.problem.label_counts @ spread) * rng.uniform(0.5, 1.5, spread.shape) + 1e-300
+            spread / (self.prepared.label_counts @ spread) * rng.uniform(0.5, 1.5, spread.shape) + 1e-300
         )
         return memberships / memberships.sum(axis=1, keepdims=True)
 
@@ -106,11 +106,11 @@ class Guesser:
         )
 
     def _outputs(self, memberships: Floats) -> Outputs:
-        problem, survey = self.problem, self.problem.survey
+        prepared, survey = self.prepared, self.prepared.survey
         if survey is None:
-            joint = memberships.T * problem.label_counts
+            joint = memberships.T * prepared.label_counts
             probabilities = (1 - BLEND) * joint / joint.sum(axis=1, keepdims=True) + BLEND / joint.shape[1]
-            return LabelOutputs(np.ascontiguousarray(probabilities), problem.labels)
+            return LabelOutputs(np.ascontiguousarray(probabilities), prepared.labels)
         sample, cells = self._labelled_sample()
         # Squaring sharpens them: a little weight on a distant state would widen a Gaussian a lot.
         shares = memberships[cells].T ** 2
@@ -125,8 +125,8 @@ class Guesser:
 
     def _labelled_sample(self) -> tuple[Floats, np.ndarray]:
         """The survey's frames, and the index of each one's label."""
-        survey = self.problem.survey
+        survey = self.prepared.survey
         if survey is None:
             raise TypeError("only Gaussian outputs have a signal")
         cells = survey.cells._labels(survey.sample, Counter())
-        return survey.sample, np.searchsorted(self.problem.labels, cells)
+        return survey.sample, np.searchsorted(self.prepared.labels, cells)

@@ -9,13 +9,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Integers
-from pmmhmm.analysis.matrices import Matrix, dense, graph, row_sums, scale
 from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.estimation.balance import warn_if_driven
-from pmmhmm.estimation.problem import Problem, list_labels, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, list_labels, prepare
 from pmmhmm.estimation.reversible import reversible_matrix
+from pmmhmm.kinetics.matrices import Matrix, dense, graph, row_sums, scale
 from pmmhmm.models.msm import MSM
 
 _DENSE_LABELS = 1000
@@ -45,20 +45,20 @@ def fit_msm(
     >>> fit_msm([0, 0, 0, 1, 1, 0, 0, 1, 1, 1, 0], lag=1).transition_matrix.round(2).tolist()
     [[0.6, 0.4], [0.4, 0.6]]
     """
-    with prepare(data, bins=bins, threads=threads, client=client) as problem:
-        return msm_prepared(problem, lag, reversible=reversible)
+    with prepare(data, bins=bins, threads=threads, client=client) as prepared:
+        return msm_prepared(prepared, lag, reversible=reversible)
 
 
-def msm_prepared(problem: Problem, lag: Time, *, reversible: bool = True) -> MSM:
-    lag = problem.lag_in_frames(lag)
-    problem.warn_of_short_trajectories(lag)
-    counts = problem.transition_counts(lag)
-    kept = _connected_labels(problem, counts, lag)
-    if len(kept) < len(problem.labels):
+def msm_prepared(prepared: PreparedData, lag: Time, *, reversible: bool = True) -> MSM:
+    lag = prepared.lag_in_frames(lag)
+    prepared.warn_of_short_trajectories(lag)
+    counts = prepared.transition_counts(lag)
+    kept = _connected_labels(prepared, counts, lag)
+    if len(kept) < len(prepared.labels):
         counts = sparse.csr_array(counts[kept][:, kept])
     transitions: Matrix
     if reversible:
-        transitions, stationary = reversible_matrix(counts, problem.threads)
+        transitions, stationary = reversible_matrix(counts, prepared.threads)
         warn_if_driven(counts, lag)
     else:
         transitions, stationary = scale(counts, 1.0 / row_sums(counts)), None
@@ -67,18 +67,18 @@ def msm_prepared(problem: Problem, lag: Time, *, reversible: bool = True) -> MSM
     return MSM(
         transitions,
         lag,
-        dt=(problem.dt, problem.time_unit),
-        labels=problem.labels[kept],
+        dt=(prepared.dt, prepared.time_unit),
+        labels=prepared.labels[kept],
         stationary_distribution=stationary,
         counts=counts,
-        discretisation=problem.discretisation,
+        discretisation=prepared.discretisation,
     )
 
 
-def _connected_labels(problem: Problem, counts: sparse.csr_array, lag: int) -> Integers:
+def _connected_labels(prepared: PreparedData, counts: sparse.csr_array, lag: int) -> Integers:
     """The strongly connected set of two or more labels that holds most frames."""
     sets = connected_components(graph(counts), connection="strong")[1]
-    frames = np.bincount(sets, problem.label_counts) * (np.bincount(sets) > 1)
+    frames = np.bincount(sets, prepared.label_counts) * (np.bincount(sets) > 1)
     if not frames.any():
         raise InputError(
             f"At a lag of {counted(lag, 'frame')} no label is left and then reached again, so there are no "
@@ -86,9 +86,9 @@ def _connected_labels(problem: Problem, counts: sparse.csr_array, lag: int) -> I
         )
     inside = sets == frames.argmax()
     if not inside.all():
-        share = problem.label_counts[~inside].sum() / problem.label_counts.sum()
+        share = prepared.label_counts[~inside].sum() / prepared.label_counts.sum()
         warn(
-            f"The MSM leaves out the labels {list_labels(problem.labels[~inside])}, with {share:.2%} of the "
+            f"The MSM leaves out the labels {list_labels(prepared.labels[~inside])}, with {share:.2%} of the "
             "frames: they are not connected to the rest in both directions. Add data, or use pmmhmm.fit, "
             "which keeps them as outputs.",
             DataWarning,

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from pmmhmm.analysis.matrices import row_sums
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.estimation.balance import MOST_LABELS_TESTED, is_driven
 from pmmhmm.estimation.pmm_spectrum import spectrum_from_correlations
 from pmmhmm.estimation.pmm_support import label_populations, longest_useful_lag, supported_processes
-from pmmhmm.estimation.problem import Problem, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepare
+from pmmhmm.kinetics.matrices import row_sums
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.pmm import PMM
 
@@ -48,32 +48,32 @@ def fit_pmm(
     True
     """
     rank = whole_number(rank, "The rank", 1, MAX_STATES)
-    with prepare(data, bins=bins, threads=threads, client=client) as problem:
-        return pmm_prepared(problem, rank, lag)
+    with prepare(data, bins=bins, threads=threads, client=client) as prepared:
+        return pmm_prepared(prepared, rank, lag)
 
 
-def pmm_prepared(problem: Problem, rank: int, lag: Time) -> PMM:
+def pmm_prepared(prepared: PreparedData, rank: int, lag: Time) -> PMM:
     """`fit_pmm` on data that is prepared already."""
-    lag = problem.lag_in_frames(lag)
-    if 2 * lag >= problem.lengths.max():
+    lag = prepared.lag_in_frames(lag)
+    if 2 * lag >= prepared.lengths.max():
         raise InputError(
             f"The lag of {lag:,} frames is too long for the direct PMM, which needs frames two lags apart; "
-            f"the longest trajectory has {problem.lengths.max():,}. Choose a shorter lag."
+            f"the longest trajectory has {prepared.lengths.max():,}. Choose a shorter lag."
         )
-    problem.warn_of_short_trajectories(2 * lag)
-    multiples = np.clip(longest_useful_lag(problem.lengths) // lag, 2, _MULTIPLES)
-    counts = [problem.transition_counts(multiple * lag) for multiple in range(1, multiples + 1)]
-    _warn_if_out_of_equilibrium(problem, counts, lag)
-    supported = 1 + len(supported_processes(problem, lag, rank - 1, by_modulus=True))
-    eigenvalues, projected = spectrum_from_correlations(counts, supported, label_populations(problem))
+    prepared.warn_of_short_trajectories(2 * lag)
+    multiples = np.clip(longest_useful_lag(prepared.lengths) // lag, 2, _MULTIPLES)
+    counts = [prepared.transition_counts(multiple * lag) for multiple in range(1, multiples + 1)]
+    _warn_if_out_of_equilibrium(prepared, counts, lag)
+    supported = 1 + len(supported_processes(prepared, lag, rank - 1, by_modulus=True))
+    eigenvalues, projected = spectrum_from_correlations(counts, supported, label_populations(prepared))
     missing = (0, rank - supported)
     model = PMM(
         np.pad(eigenvalues, missing, constant_values=np.nan),
         np.pad(projected, (missing, (0, 0)), constant_values=np.nan),
         lag,
-        dt=(problem.dt, problem.time_unit),
-        labels=problem.labels,
-        discretisation=problem.discretisation,
+        dt=(prepared.dt, prepared.time_unit),
+        labels=prepared.labels,
+        discretisation=prepared.discretisation,
     )
     _warn_if_unsupported(model)
     return model
@@ -90,16 +90,16 @@ def _warn_if_unsupported(model: PMM) -> None:
         )
 
 
-def _warn_if_out_of_equilibrium(problem: Problem, counts: list[sparse.csr_array], lag: int) -> None:
+def _warn_if_out_of_equilibrium(prepared: PreparedData, counts: list[sparse.csr_array], lag: int) -> None:
     pairs = counts[-1].sum()
     drift = np.abs(row_sums(counts[-1]) - row_sums(counts[-1].T)).sum() / (2 * pairs)
     # The two ends of a trajectory differ by chance. In equilibrium that averages out over the trajectories.
-    lengths = problem.lengths[problem.lengths > len(counts) * lag]
+    lengths = prepared.lengths[prepared.lengths > len(counts) * lag]
     ends = np.minimum(lengths - len(counts) * lag, len(counts) * lag).astype(float)
-    by_chance = (2 * np.sqrt(ends @ ends) + np.sqrt(len(problem.labels) * ends.sum())) / pairs
+    by_chance = (2 * np.sqrt(ends @ ends) + np.sqrt(len(prepared.labels) * ends.sum())) / pairs
     if drift > max(_LARGEST_DRIFT, by_chance):
         finding = "the populations drift along the trajectories"
-    elif len(problem.labels) <= MOST_LABELS_TESTED and is_driven(counts[0], lag):
+    elif len(prepared.labels) <= MOST_LABELS_TESTED and is_driven(counts[0], lag):
         finding = "the data breaks detailed balance"
     else:
         return

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.matrices import Matrix, as_matrix, diagonal_matrix, row_sums, scale
-from pmmhmm.analysis.spectrum import reversible_spectrum
+from pmmhmm.kinetics.matrices import Matrix, as_matrix, diagonal_matrix, row_sums, scale
+from pmmhmm.kinetics.spectrum import reversible_spectrum
 
 _ROUNDING = 1e-12
 

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse, special
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.matrices import row_sums
 from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_correlation
-from pmmhmm.estimation.problem import Problem
+from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.blocks import time_blocks
+from pmmhmm.kinetics.matrices import row_sums
 
 NOISE_EDGE = 3.0  # the eigenvalues of a noise matrix E reach 2 |Eu|; the rest is a margin
 
@@ -43,20 +43,20 @@ def longest_useful_lag(lengths: Integers) -> int:
     return low
 
 
-def label_populations(problem: Problem) -> Floats:
-    return problem.label_counts / problem.label_counts.sum()
+def label_populations(prepared: PreparedData) -> Floats:
+    return prepared.label_counts / prepared.label_counts.sum()
 
 
-def supported_processes(problem: Problem, lag: int, most: int, by_modulus: bool = False) -> Processes:
+def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus: bool = False) -> Processes:
     """Of the `most` leading processes at `lag`, those before the first that cannot be told from noise.
 
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
-    stationary = label_populations(problem)
-    symmetric = symmetric_correlation(problem.transition_counts(lag), stationary)
+    stationary = label_populations(prepared)
+    symmetric = symmetric_correlation(prepared.transition_counts(lag), stationary)
     first, vectors = leading_directions(symmetric, stationary, min(most, len(stationary) - 1), by_modulus)
-    blocks = problem.engine.block_counts(2 * lag, time_blocks(problem.lengths, _BLOCKS))
+    blocks = prepared.engine.block_counts(2 * lag, time_blocks(prepared.lengths, _BLOCKS))
     blocks = [counts for counts in blocks if counts.nnz]
     if len(blocks) < 2:
         return Processes(first[:0], first[:0], np.nan)

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.data.bins import Bins
 from pmmhmm.estimation.conversion import reordered, state_order
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.guess import Guesser
 from pmmhmm.estimation.m_step import MStep
-from pmmhmm.estimation.problem import Problem
+from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.parameters import LabelOutputs, Parameters
+from pmmhmm.preparation.bins import Bins
 
 _WARM_UP_FRAMES = 200_000
 _WARM_UP_FRAMES_PER_PARAMETER = 100
@@ -23,7 +23,7 @@ _WARM_UP_TOL = 0.3  # the optimum of part of the data is only near that of the w
 
 @dataclass(frozen=True, eq=False)
 class Starter:
-    problem: Problem
+    prepared: PreparedData
     guesser: Guesser
     m_step: MStep
     n_states: int
@@ -32,7 +32,7 @@ class Starter:
 
     def best_guess(self) -> Parameters:
         memberships = [self.guesser.metastable(self.n_states)]
-        if self.problem.survey is not None:
+        if self.prepared.survey is not None:
             memberships.append(self.guesser.by_level(self.n_states))
         return self._warmed_up([self._from_memberships(each) for each in memberships])
 
@@ -43,8 +43,8 @@ class Starter:
         guess = self.guesser.parameters(memberships)
         known = self.m_step.chain.populations
         if known is not None:
-            guess = reordered(guess, state_order(self.problem, guess))
-            if self.problem.survey is None and not isinstance(self.problem.discretisation, Bins):
+            guess = reordered(guess, state_order(self.prepared, guess))
+            if self.prepared.survey is None and not isinstance(self.prepared.discretisation, Bins):
                 guess = reordered(guess, np.argsort(np.argsort(-known, kind="stable")))
         return constrained(guess, self.m_step)
 
@@ -53,10 +53,10 @@ class Starter:
         outputs = guesses[0].outputs
         size = outputs.probabilities.size if isinstance(outputs, LabelOutputs) else outputs.covariances.size
         wanted = max(_WARM_UP_FRAMES, _WARM_UP_FRAMES_PER_PARAMETER * size) if self.accelerate else np.inf
-        phase_step = int(np.clip(self.problem.label_counts.sum() / wanted, 1, self.lag))
+        phase_step = int(np.clip(self.prepared.label_counts.sum() / wanted, 1, self.lag))
         if phase_step < 3 and len(guesses) == 1:
             return guesses[0]
-        expect = self.problem.e_step(self.n_states, self.lag, phase_step=phase_step).statistics
+        expect = self.prepared.e_step(self.n_states, self.lag, phase_step=phase_step).statistics
         runs = [EM.starting_at(guess, expect, self.m_step, self.accelerate) for guess in guesses]
         best = max(
             (em.run(_WARM_UP_TOL, _WARM_UP_ITERATIONS).best for em in runs), key=lambda each: each.objective

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, special
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.stationary import stationary_distribution
+from pmmhmm.kinetics.stationary import stationary_distribution
 
 
 def transitions_with_stationary_start(counts: Floats, first_states: Floats, previous: Floats) -> Floats:

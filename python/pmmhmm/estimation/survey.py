@@ -12,13 +12,13 @@ from scipy.cluster.vq import vq
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.data.arrays import float_chunks
-from pmmhmm.data.bins import Bins
-from pmmhmm.data.discretisation import Discretisation
-from pmmhmm.data.trajectories import Trajectories, as_trajectories
+from pmmhmm.engine import Engine
 from pmmhmm.errors import DataWarning, InputError, LimitError, warn
-from pmmhmm.estimation.engine import Engine
 from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
 from pmmhmm.limits import MAX_GAUSSIAN_DIMENSIONS
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.trajectories import Trajectories, as_trajectories
 
 _SAMPLE_FRAMES = 100_000
 _LONGEST_SPIKE = 4  # frames; a longer excursion is part of the signal

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from pmmhmm import _core
 from pmmhmm._types import Floats
 from pmmhmm.data.arrays import split_by_lengths
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.inference.frames import Frames, LabelFrames
 from pmmhmm.inference.parameters import GaussianOutputs, Outputs, Parameters
 from pmmhmm.inference.passes import Passes
 from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
+from pmmhmm.trajectories import Trajectories
 
 Destination = Sequence[np.ndarray] | np.ndarray | None
 

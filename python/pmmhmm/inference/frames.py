@@ -10,10 +10,10 @@ from scipy import sparse
 from pmmhmm import _core
 from pmmhmm._types import Integers
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.limits import MAX_LABELS, MAX_THREADS
+from pmmhmm.trajectories import Trajectories
 
 _FOR_SIGNALS = 'For a continuous signal, use bins= (--bins) or outputs="gaussian" (--outputs gaussian).'
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.data.arrays import float_chunks
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.errors import DataWarning, warn
+from pmmhmm.trajectories import Trajectories
 
 
 def count_spikes(data: Trajectories, bounds: Floats) -> int:

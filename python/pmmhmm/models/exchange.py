@@ -10,9 +10,9 @@ from scipy import sparse
 
 from pmmhmm._extras import require
 from pmmhmm._types import Integers
-from pmmhmm.analysis.matrices import Matrix
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, LimitError, ModelWarning, warn
+from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.limits import MAX_LABELS
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM

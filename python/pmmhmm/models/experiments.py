@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis import observables, propagation
-from pmmhmm.analysis.checks import NO_LIMIT, as_distribution, as_states
-from pmmhmm.analysis.observables import Fingerprint
-from pmmhmm.analysis.spectrum import Spectrum
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError, ModelWarning, warn
-from pmmhmm.models.chain import FULL_SPECTRUM_STATES, Chain
+from pmmhmm.kinetics import observables, propagation
+from pmmhmm.kinetics.checks import NO_LIMIT, as_distribution, as_states
+from pmmhmm.kinetics.observables import Fingerprint
+from pmmhmm.kinetics.spectrum import Spectrum
+from pmmhmm.models.markov_model import FULL_SPECTRUM_STATES, MarkovModel
 
 Per = Literal["label", "state"] | None
 
 _MAX_CANCELLATION = 1e5  # a sum whose terms are this much larger than its result has lost too many digits
 
 
-class ObservedChain(Chain, ABC):
+class ObservedModel(MarkovModel, ABC):
     """A chain on whose states observables have a mean.
 
     An observable is an array with a real or complex value, or a row of them, for each label (for each

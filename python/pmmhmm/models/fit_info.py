@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.frozen import Frozen
+from pmmhmm.kinetics.frozen import Frozen
 
 
 @dataclass(frozen=True, eq=False)

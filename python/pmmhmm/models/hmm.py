@@ -9,29 +9,29 @@ from numpy.typing import ArrayLike
 
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Integers, Seed
-from pmmhmm.analysis.checks import as_distribution, as_states, as_transition_matrix
-from pmmhmm.analysis.dwells import DwellTimes
-from pmmhmm.analysis.matrices import dense, submatrix
-from pmmhmm.analysis.observables import as_observable
-from pmmhmm.data.discretisation import Discretisation
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.inference import decoding
 from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
+from pmmhmm.kinetics.checks import as_distribution, as_states, as_transition_matrix
+from pmmhmm.kinetics.dwells import DwellTimes
+from pmmhmm.kinetics.matrices import dense, submatrix
+from pmmhmm.kinetics.observables import as_observable
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models import observations, simulation, summary, visits
-from pmmhmm.models.chain import cached
-from pmmhmm.models.experiments import ObservedChain, Per
+from pmmhmm.models.experiments import ObservedModel, Per
 from pmmhmm.models.fit_info import FitInfo
+from pmmhmm.models.markov_model import cached
 from pmmhmm.models.outputs import Discrete, Gaussian
+from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.trajectories import Trajectories
 
 
 class _NoLabelsError(InputError, AttributeError):
     """Also an AttributeError, so that `hasattr` and tab completion work on a Gaussian model."""
 
 
-class HMM(ObservedChain):
+class HMM(ObservedModel):
     """A Markov chain on m hidden states, each with its own distribution of what is seen.
 
     `pmmhmm.fit` returns one; it can also be built by hand. It does not change, and its arrays are read-only.

@@ -10,21 +10,21 @@ from scipy import sparse
 
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Integers, Seed
-from pmmhmm.analysis.checks import as_distribution, as_labels, as_transition_matrix, finite_array
-from pmmhmm.analysis.dwells import DwellTimes
-from pmmhmm.analysis.matrices import Matrix
-from pmmhmm.analysis.observables import as_observable
-from pmmhmm.analysis.pcca import pcca
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics.checks import as_distribution, as_labels, as_transition_matrix, finite_array
+from pmmhmm.kinetics.dwells import DwellTimes
+from pmmhmm.kinetics.matrices import Matrix
+from pmmhmm.kinetics.observables import as_observable
+from pmmhmm.kinetics.pcca import pcca
 from pmmhmm.limits import MAX_LABELS
 from pmmhmm.models import observations, simulation, summary, visits
-from pmmhmm.models.experiments import ObservedChain, Per
+from pmmhmm.models.experiments import ObservedModel, Per
+from pmmhmm.preparation.discretisation import Discretisation
 
 
-class MSM(ObservedChain):
+class MSM(ObservedModel):
     """A Markov chain on the labels themselves: state i is the label `labels[i]`.
 
     It offers the kinetics of `HMM`. Above 1,000 states, `timescales`, the eigenvectors and the

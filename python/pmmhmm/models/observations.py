@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.bins import Bins, one_column_signal
-from pmmhmm.data.clustering import Clustering
-from pmmhmm.data.discretisation import Discretisation
-from pmmhmm.data.trajectories import Trajectories, as_trajectories
 from pmmhmm.data.units import FRAMES, conversion_factor
 from pmmhmm.errors import InputError
-from pmmhmm.models.chain import Chain
+from pmmhmm.models.markov_model import MarkovModel
+from pmmhmm.preparation.bins import Bins, one_column_signal
+from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.trajectories import Trajectories, as_trajectories
 
 
-def labels_for(model: Chain, data: Any) -> Trajectories:
+def labels_for(model: MarkovModel, data: Any) -> Trajectories:
     """`data` as labels: raw data goes through the model's bins or clusters, and their labels pass."""
     trajectories = as_trajectories(data)
     check_dt(model, trajectories)
@@ -27,7 +27,7 @@ def labels_for(model: Chain, data: Any) -> Trajectories:
     return rule.assign(trajectories)
 
 
-def signal_for(model: Chain, data: Any, n_dimensions: int, unit: str | None) -> Trajectories:
+def signal_for(model: MarkovModel, data: Any, n_dimensions: int, unit: str | None) -> Trajectories:
     """`data` as the raw signal for Gaussian outputs."""
     signal = (
         one_column_signal(data)
@@ -83,7 +83,7 @@ def _cannot_be_features(data: Trajectories, rule: Clustering) -> bool:
     return data.discretisation is None and whole and data.n_columns == 1 and not matches
 
 
-def check_dt(model: Chain, data: Trajectories) -> None:
+def check_dt(model: MarkovModel, data: Trajectories) -> None:
     """Data or a model without a time step is taken to have the other's."""
     if FRAMES in (model.time_unit, data.time_unit):
         return

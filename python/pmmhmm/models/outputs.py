@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.checks import as_labels, finite_array, stochastic_rows
-from pmmhmm.analysis.frozen import Frozen
-from pmmhmm.analysis.matrices import dense
 from pmmhmm.errors import InputError, LimitError
+from pmmhmm.kinetics.checks import as_labels, finite_array, stochastic_rows
+from pmmhmm.kinetics.frozen import Frozen
+from pmmhmm.kinetics.matrices import dense
 from pmmhmm.limits import MAX_GAUSSIAN_DIMENSIONS, MAX_LABELS
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis import observables, spectrum
-from pmmhmm.analysis.checks import as_distribution, as_labels
-from pmmhmm.analysis.frozen import Frozen, read_only
-from pmmhmm.analysis.observables import Fingerprint
-from pmmhmm.data.discretisation import Discretisation
 from pmmhmm.data.units import Time, format_time, lag_in_frames, parse_dt
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics import observables, spectrum
+from pmmhmm.kinetics.checks import as_distribution, as_labels
+from pmmhmm.kinetics.frozen import Frozen, read_only
+from pmmhmm.kinetics.observables import Fingerprint
 from pmmhmm.models import observations
 from pmmhmm.models.summary import Summary
+from pmmhmm.preparation.discretisation import Discretisation
 
 
 class PMM(Frozen):

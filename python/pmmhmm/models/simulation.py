@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.checks import NO_LIMIT
-from pmmhmm.analysis.generator import stochastic_root
-from pmmhmm.analysis.matrices import dense
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.inference.decoding import simulate_states
+from pmmhmm.kinetics.checks import NO_LIMIT
+from pmmhmm.kinetics.generator import stochastic_root
+from pmmhmm.kinetics.matrices import dense
 from pmmhmm.limits import MAX_STATES
-from pmmhmm.models.chain import Chain
+from pmmhmm.models.markov_model import MarkovModel
 
 
 class Simulation(NamedTuple):
@@ -25,7 +25,7 @@ class Simulation(NamedTuple):
     observations: np.ndarray
 
 
-def hidden_path(model: Chain, start: Floats, length: int, rng: np.random.Generator) -> np.ndarray:
+def hidden_path(model: MarkovModel, start: Floats, length: int, rng: np.random.Generator) -> np.ndarray:
     """A path in which every lagged sequence follows the transition matrix, and jumps fall on any frame."""
     root = None if model.lag == 1 else stochastic_root(model.transition_matrix, model._spectrum, model.lag)
     if root is None:
@@ -33,7 +33,7 @@ def hidden_path(model: Chain, start: Floats, length: int, rng: np.random.Generat
     return _steps(root, start, whole_number(length, "length", 1, NO_LIMIT), rng)
 
 
-def observed_path(model: Chain, start: Floats, length: int, rng: np.random.Generator) -> np.ndarray:
+def observed_path(model: MarkovModel, start: Floats, length: int, rng: np.random.Generator) -> np.ndarray:
     """A path that holds each state for one lag."""
     length = whole_number(length, "length", 1, NO_LIMIT)
     states = _steps(model.transition_matrix, start, -(-length // model.lag), rng)

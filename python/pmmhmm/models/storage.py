@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from pmmhmm.analysis.matrices import Matrix
-from pmmhmm.data.discretisation import from_arrays
 from pmmhmm.errors import FormatError, InputError, LimitError
+from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.models.archive import Arrays, Header, damaged, read_archive, write_archive
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
 from pmmhmm.models.outputs import Discrete, Gaussian
 from pmmhmm.models.pmm import PMM
+from pmmhmm.preparation.kinds import from_arrays
 
 _FIT_ARRAYS = ("log_likelihood", "history", "transition_counts", "restarts")  # JSON has no infinity
 _PMM_ARRAYS = ("eigenvalues", "projected_left_eigenvectors", "labels")

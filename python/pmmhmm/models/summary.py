@@ -11,7 +11,7 @@ import numpy as np
 from pmmhmm._types import Floats
 from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import FRAMES, format_time
-from pmmhmm.models.chain import Chain
+from pmmhmm.models.markov_model import MarkovModel
 from pmmhmm.models.outputs import Gaussian
 
 if TYPE_CHECKING:
@@ -81,7 +81,7 @@ def of_msm(model: MSM) -> Summary:
     return Summary(f"MSM: {model.n_states:,} states, {_lag_and_balance(model)}", columns, notes)
 
 
-def _state_columns(model: Chain, states: np.ndarray) -> dict[str, list[str]]:
+def _state_columns(model: MarkovModel, states: np.ndarray) -> dict[str, list[str]]:
     return {
         "state": [str(state) for state in states],
         "population": [f"{population:#.3g}" for population in model.stationary_distribution[states]],
@@ -89,7 +89,7 @@ def _state_columns(model: Chain, states: np.ndarray) -> dict[str, list[str]]:
     }
 
 
-def lag_text(model: Chain) -> str:
+def lag_text(model: MarkovModel) -> str:
     """The lag in frames, after its time if the model has a time step."""
     frames = format_time(model.lag, FRAMES)
     if model.time_unit == FRAMES:
@@ -97,11 +97,11 @@ def lag_text(model: Chain) -> str:
     return f"{format_time(model.lag_time, model.time_unit)} ({frames})"
 
 
-def _lag_and_balance(model: Chain) -> str:
+def _lag_and_balance(model: MarkovModel) -> str:
     return f"lag {lag_text(model)}, {'reversible' if model.reversible else 'not reversible'}"
 
 
-def _timescales(model: Chain, timescales: Floats) -> str:
+def _timescales(model: MarkovModel, timescales: Floats) -> str:
     return "Timescales: " + (
         _listed([format_time(t, model.time_unit) for t in timescales[: _SHOWN + 1]]) or "none"
     )

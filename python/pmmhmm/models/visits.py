@@ -11,11 +11,11 @@ import numpy as np
 
 from pmmhmm._seeds import generator
 from pmmhmm._types import Integers, Seed
-from pmmhmm.analysis import dwells
-from pmmhmm.analysis.checks import NO_LIMIT
 from pmmhmm.data.arrays import float_chunks, split_by_lengths, whole_number
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.kinetics import dwells
+from pmmhmm.kinetics.checks import NO_LIMIT
+from pmmhmm.trajectories import Trajectories
 
 if TYPE_CHECKING:
     from pmmhmm.models.hmm import HMM

@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pmmhmm._types import Floats
 from pmmhmm.data.arrays import float_chunks
-from pmmhmm.data.bins import Bins
 from pmmhmm.inference.frames import LabelFrames
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
 from pmmhmm.plot import style
 from pmmhmm.plot.readouts import checked_column, label_axis, signal_title
+from pmmhmm.preparation.bins import Bins
 
 _WIDTHS_SHOWN = 4.5
 _HISTOGRAM_BINS = 80

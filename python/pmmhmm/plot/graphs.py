@@ -10,11 +10,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.checks import NO_LIMIT
-from pmmhmm.analysis.matrices import dense, row_sums, submatrix
-from pmmhmm.analysis.tpt import ReactiveFlux
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.models.chain import Chain
+from pmmhmm.kinetics.checks import NO_LIMIT
+from pmmhmm.kinetics.matrices import dense, row_sums, submatrix
+from pmmhmm.kinetics.tpt import ReactiveFlux
+from pmmhmm.models.markov_model import MarkovModel
 from pmmhmm.models.msm import MSM
 from pmmhmm.plot import style
 from pmmhmm.plot.drawing import Arrow, Node, draw_arrows, draw_nodes, radii
@@ -27,7 +27,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def network(
-    model: Chain, ax: Axes | None = None, *, max_arrows: int | None = None, unit: str | None = None
+    model: MarkovModel, ax: Axes | None = None, *, max_arrows: int | None = None, unit: str | None = None
 ) -> Axes:
     """The states as discs with their populations, and the rates between them as arrows.
 
@@ -49,7 +49,7 @@ def network(
     >>> network(MSM([[0.9, 0.1], [0.2, 0.8]], dt="1 ms")).get_xlabel()
     'rates (1/ms)'
     """
-    style.expect(model, Chain, "an HMM or an MSM")
+    style.expect(model, MarkovModel, "an HMM or an MSM")
     scale = style.TimeScale.of(model.time_unit, unit)
     states = np.sort(np.argsort(-model.stationary_distribution, kind="stable")[:_MOST_NODES])
     if len(states) > 3:  # kinetic neighbours side by side, so that few arrows cross

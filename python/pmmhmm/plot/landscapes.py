@@ -9,15 +9,15 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis import stationary
-from pmmhmm.analysis.checks import finite_array
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.bins import Bins
-from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.units import format_time
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics import stationary
+from pmmhmm.kinetics.checks import finite_array
 from pmmhmm.models.hmm import HMM
 from pmmhmm.plot import style
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.clustering import Clustering
 
 
 def eigenvectors(

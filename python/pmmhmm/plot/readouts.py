@@ -10,11 +10,11 @@ import numpy as np
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.bins import Bins, one_column_signal
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
 from pmmhmm.models.visits import LabelIndex
+from pmmhmm.preparation.bins import Bins, one_column_signal
+from pmmhmm.trajectories import Trajectories
 
 _MOST_SPREAD = 4  # labels that span more times their number than this are drawn side by side
 _LARGEST_TABLE = 1 << 22

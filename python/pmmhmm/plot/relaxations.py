@@ -10,8 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.observables import Fingerprint
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics.observables import Fingerprint
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
 from pmmhmm.plot import style

@@ -15,10 +15,10 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from pmmhmm.analysis.checks import NO_LIMIT
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import conversion_factor, singular_symbol, time_unit_named, unit_symbol
 from pmmhmm.errors import InputError
+from pmmhmm.kinetics.checks import NO_LIMIT
 
 # From the schemes of Okabe and Ito and of Paul Tol, in an order that keeps any first few far apart
 # under each kind of colour blindness.

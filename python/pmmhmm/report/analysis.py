@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from pmmhmm.data.paths import PathLike
+from pmmhmm.io.paths import PathLike
 from pmmhmm.report import exports, records
 from pmmhmm.report.destinations import write_text
 
 if TYPE_CHECKING:
-    from pmmhmm.data.trajectories import Trajectories
-    from pmmhmm.estimation.uncertainty import Uncertainty
+    from pmmhmm.error_bars.uncertainty import Uncertainty
     from pmmhmm.models.hmm import HMM
     from pmmhmm.models.summary import Summary
     from pmmhmm.report.estimates import Estimate
+    from pmmhmm.trajectories import Trajectories
     from pmmhmm.validation.results import ChapmanKolmogorov, LagScan, Suggestion
 
 

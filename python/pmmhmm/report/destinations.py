@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pmmhmm._files import atomic_path
-from pmmhmm.data.paths import PathLike
 from pmmhmm.errors import InputError
+from pmmhmm.io.paths import PathLike
 
 
 class OutputError(InputError):

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.errors import collect_warnings
+from pmmhmm.kinetics.frozen import Frozen
 
 if TYPE_CHECKING:
-    from pmmhmm.estimation.uncertainty import Uncertainty
+    from pmmhmm.error_bars.uncertainty import Uncertainty
     from pmmhmm.models.hmm import HMM
 
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmmhmm.data.paths import PathLike
 from pmmhmm.errors import InputError
+from pmmhmm.io.paths import PathLike
 from pmmhmm.report.destinations import write_text
 
 if TYPE_CHECKING:

@@ -16,9 +16,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pmmhmm import plot
-from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.units import readable_unit
 from pmmhmm.errors import ModelWarning, collect_warnings, warn
+from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.report.destinations import writing
 from pmmhmm.report.steps import describe_failure
 from pmmhmm.report.wording import display_unit, rate_unit

@@ -12,13 +12,13 @@ import jinja2
 from markupsafe import Markup, escape
 
 import pmmhmm
-from pmmhmm.data.bins import Bins
-from pmmhmm.data.clustering import Clustering
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.errors import ModelWarning, warn
 from pmmhmm.models.outputs import Gaussian
 from pmmhmm.models.summary import lag_text
 from pmmhmm.plot.style import ink_on, state_colour
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.report import figures, wording
 from pmmhmm.report.steps import describe_failure
 

@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pmmhmm.data.bins import Bins
 from pmmhmm.errors import collect_warnings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.outputs import Gaussian
+from pmmhmm.preparation.bins import Bins
 
 if TYPE_CHECKING:
-    from pmmhmm.data.trajectories import Trajectories
     from pmmhmm.report.analysis import Analysis
+    from pmmhmm.trajectories import Trajectories
     from pmmhmm.validation.results import LagScan
 
 

@@ -9,22 +9,22 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import format_time, lag_in_frames
+from pmmhmm.error_bars.uncertainty import uncertainty
 from pmmhmm.errors import InputError, ModelWarning, PmmhmmWarning, collect_warnings, warn
 from pmmhmm.estimation.fit import fit
-from pmmhmm.estimation.uncertainty import uncertainty
 from pmmhmm.inference.frames import thread_count
 from pmmhmm.models.hmm import HMM
 from pmmhmm.report.analysis import Analysis
-from pmmhmm.report.choices import Choices
+from pmmhmm.report.column_choice import paths_in, read
+from pmmhmm.report.data_kind import treat
 from pmmhmm.report.estimates import estimates_of
-from pmmhmm.report.sources import paths_in, read
-from pmmhmm.report.treatment import treat
+from pmmhmm.report.options import Choices
+from pmmhmm.selection.suggest import suggest
+from pmmhmm.trajectories import Trajectories
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov
 from pmmhmm.validation.lag_scan import implied_timescales
 from pmmhmm.validation.results import Suggestion
-from pmmhmm.validation.suggest import suggest
 
 _Result = TypeVar("_Result")
 

@@ -11,22 +11,22 @@ from typing import Any
 import numpy as np
 
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.data.trajectories import Trajectories
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn, warn_again
 from pmmhmm.estimation.pmm_support import longest_useful_lag
-from pmmhmm.estimation.problem import Problem, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.models import observations
-from pmmhmm.models.chain import FULL_SPECTRUM_STATES
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.markov_model import FULL_SPECTRUM_STATES
 from pmmhmm.models.msm import MSM
 from pmmhmm.models.outputs import Gaussian
+from pmmhmm.trajectories import Trajectories
+from pmmhmm.validation.bands import Measured, judge
 from pmmhmm.validation.forecast import Forecast
 from pmmhmm.validation.lag_scan import frames_of
 from pmmhmm.validation.residuals import Residuals
 from pmmhmm.validation.results import ChapmanKolmogorov
-from pmmhmm.validation.verdict import Measured, judge
 
 TOLERANCE = 0.1
 
@@ -82,16 +82,16 @@ def chapman_kolmogorov(
     gaussian = isinstance(model, HMM) and isinstance(model.outputs, Gaussian)
     with collect_warnings() as doubts:
         seen = model._observations(data) if isinstance(model, HMM) else observations.labels_for(model, data)
-        with prepare(seen, "gaussian" if gaussian else "discrete", threads=threads) as problem:
+        with prepare(seen, "gaussian" if gaussian else "discrete", threads=threads) as prepared:
             test = chapman_kolmogorov_prepared(
-                problem, model, lags, tolerance, n_sets, _widening(model, problem, seen, threads)
+                prepared, model, lags, tolerance, n_sets, _widening(model, prepared, seen, threads)
             )
     warn_again(doubts)
     return replace(test, warnings=tuple(map(str, doubts)))
 
 
 def chapman_kolmogorov_prepared(
-    problem: Problem,
+    prepared: PreparedData,
     model: HMM | MSM,
     lags: Iterable[Time] | None = None,
     tolerance: float = TOLERANCE,
@@ -100,11 +100,11 @@ def chapman_kolmogorov_prepared(
 ) -> ChapmanKolmogorov:
     """`chapman_kolmogorov` on data that is prepared already. The bands are `widening` times as wide."""
     n_sets = _number_of_sets(model, n_sets)
-    forecast = Forecast.of(model, problem, n_sets)
-    wanted = _default_lags(problem, model) if lags is None else _checked_lags(model, lags)
+    forecast = Forecast.of(model, prepared, n_sets)
+    wanted = _default_lags(prepared, model) if lags is None else _checked_lags(model, lags)
     measured = {}
     for lag in wanted:
-        if (residuals := _residuals(problem, model, forecast, lag)) is not None:
+        if (residuals := _residuals(prepared, model, forecast, lag)) is not None:
             measured[lag] = Measured(
                 residuals.eigenvalues(n_sets - 1), residuals.sets(), residuals.norm(), residuals.n_blocks
             )
@@ -122,16 +122,16 @@ def chapman_kolmogorov_prepared(
     return judge(measured, model, tolerance, widening)
 
 
-def _residuals(problem: Problem, model: HMM | MSM, forecast: Forecast, lag: int) -> Residuals | None:
+def _residuals(prepared: PreparedData, model: HMM | MSM, forecast: Forecast, lag: int) -> Residuals | None:
     """None if there are not even two blocks to compare."""
-    if lag >= problem.lengths.max():
+    if lag >= prepared.lengths.max():
         return None
-    n_blocks = int(np.clip(problem.n_frames // (_LAGS_IN_A_BLOCK * lag), _FEWEST_BLOCKS, _MOST_BLOCKS))
-    blocks = problem.engine.block_counts(lag, time_blocks(problem.lengths, n_blocks))
+    n_blocks = int(np.clip(prepared.n_frames // (_LAGS_IN_A_BLOCK * lag), _FEWEST_BLOCKS, _MOST_BLOCKS))
+    blocks = prepared.engine.block_counts(lag, time_blocks(prepared.lengths, n_blocks))
     blocks = [counts for counts in map(forecast.grouped, blocks) if counts.nnz]
     if len(blocks) < 2:
         return None
-    pairs = np.maximum(problem.lengths - lag, 0.0)
+    pairs = np.maximum(prepared.lengths - lag, 0.0)
     typical = pairs @ pairs / pairs.sum()
     # A jump shows in as many pairs as span it, unless its trajectory has fewer or it is forgotten sooner.
     overlap = min(lag, typical, max(_slowest(model), 1.0))
@@ -143,10 +143,10 @@ def _slowest(model: HMM | MSM) -> float:
     return float(model.timescales.max(initial=0.0)) / model.dt
 
 
-def _default_lags(problem: Problem, model: HMM | MSM) -> list[int]:
+def _default_lags(prepared: PreparedData, model: HMM | MSM) -> list[int]:
     """They lie closer at short times, where the fast processes are."""
     reach = max(_TIMESCALES_COVERED * _slowest(model) / model.lag, _N_TIMES)
-    room = min(longest_useful_lag(problem.lengths), problem.n_frames // (_LAGS_IN_A_BLOCK * _FAIR_BLOCKS))
+    room = min(longest_useful_lag(prepared.lengths), prepared.n_frames // (_LAGS_IN_A_BLOCK * _FAIR_BLOCKS))
     last = int(max(min(reach, room // model.lag), 2))
     count = min(_N_TIMES, last)
     steps = np.maximum(np.geomspace(1, last, count).round(), np.arange(1, count + 1))
@@ -179,18 +179,18 @@ def _number_of_sets(model: HMM | MSM, n_sets: int | None) -> int:
     return 2 + int(np.argmax(rates[1:] / rates[:-1])) if len(rates) > 1 else min(2, model.n_states)
 
 
-def _widening(model: HMM | MSM, problem: Problem, data: Trajectories, threads: int | None) -> float:
+def _widening(model: HMM | MSM, prepared: PreparedData, data: Trajectories, threads: int | None) -> float:
     """A model fitted to other data brings that data's noise along. A fit to this data shares its noise."""
     if isinstance(model, MSM):
-        if model.counts is None or model.lag >= problem.lengths.max():
+        if model.counts is None or model.lag >= prepared.lengths.max():
             return 1.0
-        counts = problem.engine.transition_counts(model.lag)
+        counts = prepared.engine.transition_counts(model.lag)
         size, fitted_size = counts.sum(), model.counts.sum()
         same = size == fitted_size and counts.diagonal().sum() == model.counts.diagonal().sum()
     else:
         if model.fit_info is None or not model.fit_info.n_frames:
             return 1.0
-        size, fitted_size = problem.n_frames, model.fit_info.n_frames
+        size, fitted_size = prepared.n_frames, model.fit_info.n_frames
         with collect_warnings():  # the test reports new labels and spikes itself
             same = size == fitted_size and math.isclose(
                 model.log_likelihood(data, threads=threads), model.fit_info.log_likelihood, rel_tol=1e-8

@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse, special
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.matrices import dense
-from pmmhmm.data.bins import Bins
 from pmmhmm.errors import DataWarning, InputError, warn
-from pmmhmm.estimation.problem import Problem, list_labels
+from pmmhmm.estimation.prepared_data import PreparedData, list_labels
 from pmmhmm.inference.parameters import GaussianOutputs
+from pmmhmm.kinetics.matrices import dense
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
+from pmmhmm.preparation.bins import Bins
 
 _RARE_FRAMES = 20  # rarer labels are pooled: two of them that meet by chance would look like a slow process
 _INTEGRATION_POINTS = 1 << 16
@@ -33,15 +33,15 @@ class Forecast:
     grouping: sparse.csr_array  # (n, g), from the labels of the data; those that the model lacks are in none
 
     @classmethod
-    def of(cls, model: HMM | MSM, problem: Problem, n_sets: int) -> Forecast:
+    def of(cls, model: HMM | MSM, prepared: PreparedData, n_sets: int) -> Forecast:
         populations = model.stationary_distribution
-        labels, outputs = _outputs(model, problem)
+        labels, outputs = _outputs(model, prepared)
         sets = model.memberships(n_sets) if isinstance(model, MSM) else _memberships(outputs, populations)
-        known = _known_labels(problem, labels)
+        known = _known_labels(prepared, labels)
         order = np.argsort(labels)
-        columns = order[np.searchsorted(labels, problem.labels[known], sorter=order)]
+        columns = order[np.searchsorted(labels, prepared.labels[known], sorter=order)]
         # Pooling by the counts themselves would keep just those labels that chance has made too common.
-        frames = problem.label_counts[known] @ _memberships(outputs, populations)[columns] @ outputs
+        frames = prepared.label_counts[known] @ _memberships(outputs, populations)[columns] @ outputs
         keys = np.where(frames < _RARE_FRAMES, -1 - sets.argmax(axis=1), np.arange(len(labels)))
         groups = np.unique(keys, return_inverse=True)[1]
         pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))
@@ -51,7 +51,7 @@ class Forecast:
             model.initial_distribution if isinstance(model, HMM) else None,
             outputs @ pooling,
             pooling.T @ (weights[:, None] * sets) / (weights @ pooling)[:, None],
-            _selection(known, groups[columns], (len(problem.labels), pooling.shape[1])),
+            _selection(known, groups[columns], (len(prepared.labels), pooling.shape[1])),
         )
 
     def grouped(self, counts: sparse.csr_array) -> sparse.csr_array:
@@ -80,21 +80,21 @@ class Forecast:
         return self.initial @ np.linalg.matrix_power(summing, steps)[:m, m:] / steps
 
 
-def _outputs(model: HMM | MSM, problem: Problem) -> tuple[Integers, Floats]:
+def _outputs(model: HMM | MSM, prepared: PreparedData) -> tuple[Integers, Floats]:
     """The model's labels, and the probability of each in each state. Gaussians get the rough cells."""
     if isinstance(model, MSM):
         return model.labels, np.eye(model.n_states)
     outputs = model._parameters().outputs
     if not isinstance(outputs, GaussianOutputs):
         return outputs.labels, outputs.probabilities
-    probabilities = _cell_probabilities(outputs, problem) + 1e-300
+    probabilities = _cell_probabilities(outputs, prepared) + 1e-300
     return np.arange(probabilities.shape[1]), probabilities / probabilities.sum(axis=1, keepdims=True)
 
 
-def _cell_probabilities(outputs: GaussianOutputs, problem: Problem) -> Floats:
-    if problem.survey is None:
+def _cell_probabilities(outputs: GaussianOutputs, prepared: PreparedData) -> Floats:
+    if prepared.survey is None:
         raise TypeError("Gaussian outputs need a signal")
-    cells, factors = problem.survey.cells, np.linalg.cholesky(outputs.covariances)
+    cells, factors = prepared.survey.cells, np.linalg.cholesky(outputs.covariances)
     if isinstance(cells, Bins):
         return np.diff(special.ndtr((cells.edges - outputs.means) / factors[:, 0]), axis=1)
     normal = np.random.default_rng(0).standard_normal((_INTEGRATION_POINTS // 2, outputs.means.shape[1]))
@@ -112,14 +112,14 @@ def _memberships(outputs: Floats, populations: Floats) -> Floats:
     return joint / joint.sum(axis=1, keepdims=True)
 
 
-def _known_labels(problem: Problem, labels: Integers) -> Integers:
-    known = np.isin(problem.labels, labels)
+def _known_labels(prepared: PreparedData, labels: Integers) -> Integers:
+    known = np.isin(prepared.labels, labels)
     if not known.any():
         raise InputError("The model has none of the labels in the data. Pass the data that it describes.")
     if not known.all():
         warn(
-            f"The model lacks the labels {list_labels(problem.labels[~known])}, so their "
-            f"{problem.label_counts[~known].sum():,} frames count as missing. Fit to data that has them.",
+            f"The model lacks the labels {list_labels(prepared.labels[~known])}, so their "
+            f"{prepared.label_counts[~known].sum():,} frames count as missing. Fit to data that has them.",
             DataWarning,
         )
     return np.flatnonzero(known)

@@ -14,16 +14,16 @@ from pmmhmm._progress import progress_bar
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.units import Time, lag_in_frames
+from pmmhmm.error_bars.uncertainty import bootstrap_prepared
 from pmmhmm.errors import DataWarning, InputError, ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.msm import msm_prepared
 from pmmhmm.estimation.pmm import pmm_prepared
-from pmmhmm.estimation.problem import Problem, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.estimation.settings import Settings
-from pmmhmm.estimation.uncertainty import bootstrap_prepared
 from pmmhmm.models.hmm import HMM
-from pmmhmm.validation.doubts import Doubts
-from pmmhmm.validation.octaves import default_lags
+from pmmhmm.validation.doubling_lags import default_lags
+from pmmhmm.validation.fit_warnings import Doubts
 from pmmhmm.validation.results import LagScan
 
 _BETTER = 0.1  # in log-likelihood; a smaller gain is the same optimum, reached from another side
@@ -74,9 +74,9 @@ def implied_timescales(
     """
     options = {"start": start, "reversible": reversible, "tol": tol, "max_iter": max_iter}
     n_states = Settings(n_states, start, reversible, tol=tol, max_iter=max_iter).n_states
-    with prepare(data, outputs, bins, threads, client) as problem:
-        frames = default_lags(problem) if lags is None else frames_of(lags, problem.dt, problem.time_unit)
-        scanner = Scanner(problem, n_states, options)
+    with prepare(data, outputs, bins, threads, client) as prepared:
+        frames = default_lags(prepared) if lags is None else frames_of(lags, prepared.dt, prepared.time_unit)
+        scanner = Scanner(prepared, n_states, options)
         with progress_bar("lag scan", progress, len(set(frames)) * (2 + bool(intervals))) as bar:
             scanner.fit(frames, bar.update)
             scan = scanner.result(frames, generator(seed) if intervals else None, bar.update)
@@ -99,7 +99,7 @@ def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:
 class Scanner:
     """The best model so far at each lag, for one number of states."""
 
-    problem: Problem
+    prepared: PreparedData
     n_states: int
     options: dict[str, Any]
     models: dict[int, HMM] = field(default_factory=dict)
@@ -136,7 +136,7 @@ class Scanner:
         hmm, msm, pmm, low, high = np.stack([rows[lag] for lag in lags], axis=1)
         return LagScan(
             np.array(lags, dtype=np.int64),
-            np.array(lags) * self.problem.dt,
+            np.array(lags) * self.prepared.dt,
             hmm,
             msm,
             pmm,
@@ -144,13 +144,13 @@ class Scanner:
             None if rng is None else high,
             tuple(map(self.models.get, lags)),
             tuple(map(self.reasons.get, lags)),
-            (*self.problem.warnings, *(doubt.message for doubt in self.doubts.summaries(lags))),
-            self.problem.time_unit,
+            (*self.prepared.warnings, *(doubt.message for doubt in self.doubts.summaries(lags))),
+            self.prepared.time_unit,
         )
 
     def _can_fit(self, lag: int) -> bool:
         try:
-            self.problem.transition_counts(self.problem.lag_in_frames(lag), every=_PROBED_EVERY)
+            self.prepared.transition_counts(self.prepared.lag_in_frames(lag), every=_PROBED_EVERY)
         except InputError as error:
             self.reasons[lag] = str(error)
             self.doubts.record(
@@ -161,7 +161,7 @@ class Scanner:
     def _fit(self, lag: int, init: HMM | None) -> HMM:
         """Fit once, and keep the result if it is the best at this lag."""
         with collect_warnings() as doubts:
-            model = fit_prepared(self.problem, self.n_states, lag, init=init, progress=False, **self.options)
+            model = fit_prepared(self.prepared, self.n_states, lag, init=init, progress=False, **self.options)
         if lag not in self.models or _gain(model, self.models[lag]) > _BETTER:
             self.models[lag] = model
             self.doubts.record(lag, "hmm", doubts)
@@ -169,13 +169,13 @@ class Scanner:
 
     def _row(self, lag: int, rng: np.random.Generator | None, step: Callable[[], object]) -> Floats:
         """The timescales of the HMM, the MSM and the PMM, and the two ends of the HMM's intervals."""
-        row, problem = np.full((5, self.n_states - 1), np.nan), self.problem
+        row, prepared = np.full((5, self.n_states - 1), np.nan), self.prepared
         model = self.models.get(lag)
         if model is not None and row.size:
             row[0] = model.timescales
             msm = self._attempt(lag, "MSM", partial(self._msm_timescales, lag))
             row[1, : len(msm)] = msm
-            pmm = self._attempt(lag, "PMM", lambda: pmm_prepared(problem, self.n_states, lag).timescales)
+            pmm = self._attempt(lag, "PMM", lambda: pmm_prepared(prepared, self.n_states, lag).timescales)
             row[2, : len(pmm)] = pmm
         step()
         if rng is not None:
@@ -197,12 +197,12 @@ class Scanner:
         return values
 
     def _msm_timescales(self, lag: int) -> Floats:
-        msm = msm_prepared(self.problem, lag, reversible=self.options["reversible"])
+        msm = msm_prepared(self.prepared, lag, reversible=self.options["reversible"])
         return msm.leading_timescales(self.n_states - 1)
 
     def _interval(self, model: HMM, rng: np.random.Generator) -> Floats:
         return np.array(
-            bootstrap_prepared(self.problem, model, _BOOTSTRAP_SAMPLES, rng).interval("timescales")
+            bootstrap_prepared(self.prepared, model, _BOOTSTRAP_SAMPLES, rng).interval("timescales")
         )
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import sparse
 
 from pmmhmm._types import Floats
-from pmmhmm.analysis.matrices import row_sums, scale
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.pmm_spectrum import leading_directions
 from pmmhmm.estimation.pmm_support import NOISE_EDGE, matrix_noise
+from pmmhmm.kinetics.matrices import row_sums, scale
 from pmmhmm.validation.forecast import Forecast
 
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale

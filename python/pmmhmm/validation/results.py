@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.analysis.frozen import Frozen
 from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
+from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.summary import Summary
 

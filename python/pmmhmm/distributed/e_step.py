@@ -1,0 +1,57 @@
+"""The E-step over all shards. Parameters go out and sums come back; no frame travels."""
+
+from __future__ import annotations
+
+import itertools
+import operator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.distributed.ends import Ends, Transfer, solve_ends
+from pmmhmm.distributed.plan import Request, plan_for
+from pmmhmm.distributed.shard import Shard
+from pmmhmm.distributed.shards import Shards, add_by_key
+from pmmhmm.inference.parameters import Parameters, Statistics
+
+
+@dataclass(frozen=True, eq=False)
+class ClusterEStep:
+    shards: Shards
+    request: Request
+
+    def statistics(self, parameters: Parameters, weights: Floats | None = None) -> Statistics:
+        ends = self._ends(parameters)
+        return self.shards.reduce(operator.add, _statistics, self.request, parameters, weights, own=ends)
+
+    def block_statistics(self, parameters: Parameters) -> list[Statistics]:
+        ends = self._ends(parameters)
+        by_block = self.shards.reduce(add_by_key, _block_statistics, self.request, parameters, own=ends)
+        like = next(iter(by_block.values()))
+        nothing = Statistics(0.0, *map(np.zeros_like, (like.transitions, like.first_states, like.outputs)))
+        return [by_block.get(block, nothing) for block in range(len(self.request.edges) - 1)]
+
+    def _ends(self, parameters: Parameters) -> list[tuple[list[Ends]]]:
+        """For each shard the ends of its open pieces, which take an exchange of their own."""
+        if not any(stretches.partial for stretches in self.shards.layout):
+            return [([],) for _ in self.shards.layout]
+        by_shard = self.shards.map(_transfers, self.request, parameters)
+        ends = iter(solve_ends(list(itertools.chain(*by_shard)), parameters.initial))
+        return [(list(itertools.islice(ends, len(transfers))),) for transfers in by_shard]
+
+
+def _transfers(shard: Shard, request: Request, parameters: Parameters) -> list[Transfer]:
+    return plan_for(shard, request).transfers(parameters)
+
+
+def _statistics(
+    shard: Shard, ends: list[Ends], request: Request, parameters: Parameters, weights: Floats | None
+) -> Statistics:
+    return plan_for(shard, request).statistics(ends, parameters, weights)
+
+
+def _block_statistics(
+    shard: Shard, ends: list[Ends], request: Request, parameters: Parameters
+) -> dict[int, Statistics]:
+    return plan_for(shard, request).block_statistics(ends, parameters)

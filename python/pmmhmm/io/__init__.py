@@ -1,0 +1,1 @@
+"""Files and tables in: paths, a reader for each format, time columns and headings."""

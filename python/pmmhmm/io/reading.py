@@ -1,0 +1,82 @@
+"""What a reader is given, and what it gives back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pmmhmm.errors import FormatError
+from pmmhmm.io.memory import Budget
+from pmmhmm.trajectories import Period
+
+
+class NoDataError(FormatError):
+    """A file holds no frames, as when a job has just started."""
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's choices, as `load` describes them. `column` and `dataset` are empty if not chosen."""
+
+    column: tuple[str | int, ...] = ()
+    dataset: tuple[str, ...] = ()
+    has_dt: bool = False
+    allow_pickle: bool = False
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+
+@dataclass
+class Reading:
+    """The reading of one source, and what the user must be told about it."""
+
+    name: str
+    options: Options = field(default_factory=Options)
+    budget: Budget = field(default_factory=Budget)
+    notes: dict[str, bool] = field(default_factory=dict)  # True for those that are warnings too
+
+    def note(self, message: str) -> None:
+        self.notes.setdefault(f"{self.name}: {message}", False)
+
+    def warn(self, message: str) -> None:
+        self.notes[f"{self.name}: {message}"] = True
+
+    def warn_of_no_data(self) -> None:
+        self.warn("left out, as it holds no rows of numbers. Check that it is whole.")
+
+    def error(self, message: str) -> FormatError:
+        return FormatError(f"{self.name}: {message}")
+
+    def no_data(self) -> NoDataError:
+        return NoDataError(
+            f"{self.name}: it holds no rows of numbers. Check that it is the right file, and whole."
+        )
+
+
+class Step(NamedTuple):
+    """The time between frames that a source states."""
+
+    value: float
+    unit: str
+    uncertainty: float = 0.0  # relative, from rounded time stamps
+    assumed_unit: bool = False
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Trajectories from one source that share their columns and their time step."""
+
+    arrays: list[np.ndarray]
+    names: list[str]
+    step: Step | None = None
+    columns: tuple[str, ...] | None = None
+    unit: str | None = None
+    periods: tuple[Period, ...] | None = None
+
+
+def numbered(name: str, count: int) -> list[str]:
+    """Names for the `count` trajectories of one source."""
+    return [name] if count == 1 else [f"{name}[{index}]" for index in range(count)]

@@ -1,0 +1,25 @@
+"""The kinds of preparation that a model file can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pmmhmm.errors import FormatError
+from pmmhmm.preparation.base import Preparation
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.clustering import Clustering
+
+KINDS: dict[str, Callable[[Mapping[str, np.ndarray]], Preparation]] = {
+    "bins": Bins._from_arrays,
+    "clustering": Clustering._from_arrays,
+}
+
+
+def from_arrays(arrays: Mapping[str, np.ndarray]) -> Preparation:
+    """The step that `_to_arrays` described."""
+    try:
+        return KINDS[str(arrays["kind"])](arrays)
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise FormatError(f"The stored preparation is damaged or of an unknown kind: {error}") from error

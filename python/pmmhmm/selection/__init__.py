@@ -1,0 +1,1 @@
+"""The choice of preparation, states, scheme and lag."""
