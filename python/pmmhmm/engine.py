@@ -10,7 +10,7 @@ from scipy import sparse
 from pmmhmm._types import Floats, Integers
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.frames import Frames, LabelFrames
-from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.inference.parameters import AnyParameters, Statistics
 from pmmhmm.inference.passes import Passes
 from pmmhmm.preparation.bins import one_column_signal
 from pmmhmm.preparation.discretisation import Discretisation
@@ -22,9 +22,9 @@ Result = TypeVar("Result")
 class EStep(Protocol):
     """The E-step at one lag and one number of states."""
 
-    def statistics(self, parameters: Parameters, weights: Floats | None = None) -> Statistics: ...
+    def statistics(self, parameters: AnyParameters, weights: Floats | None = None) -> Statistics: ...
 
-    def block_statistics(self, parameters: Parameters) -> list[Statistics]: ...
+    def block_statistics(self, parameters: AnyParameters) -> list[Statistics]: ...
 
 
 class Engine(Protocol):

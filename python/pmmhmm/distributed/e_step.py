@@ -13,7 +13,7 @@ from pmmhmm.distributed.ends import Ends, Transfer, solve_ends
 from pmmhmm.distributed.plan import Request, plan_for
 from pmmhmm.distributed.shard import Shard
 from pmmhmm.distributed.shards import Shards, add_by_key
-from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.inference.parameters import AnyParameters, Statistics
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,18 +21,18 @@ class ClusterEStep:
     shards: Shards
     request: Request
 
-    def statistics(self, parameters: Parameters, weights: Floats | None = None) -> Statistics:
+    def statistics(self, parameters: AnyParameters, weights: Floats | None = None) -> Statistics:
         ends = self._ends(parameters)
         return self.shards.reduce(operator.add, _statistics, self.request, parameters, weights, own=ends)
 
-    def block_statistics(self, parameters: Parameters) -> list[Statistics]:
+    def block_statistics(self, parameters: AnyParameters) -> list[Statistics]:
         ends = self._ends(parameters)
         by_block = self.shards.reduce(add_by_key, _block_statistics, self.request, parameters, own=ends)
         like = next(iter(by_block.values()))
         nothing = Statistics(0.0, *map(np.zeros_like, (like.transitions, like.first_states, like.outputs)))
         return [by_block.get(block, nothing) for block in range(len(self.request.edges) - 1)]
 
-    def _ends(self, parameters: Parameters) -> list[tuple[list[Ends]]]:
+    def _ends(self, parameters: AnyParameters) -> list[tuple[list[Ends]]]:
         """For each shard the ends of its open pieces, which take an exchange of their own."""
         if not any(stretches.partial for stretches in self.shards.layout):
             return [([],) for _ in self.shards.layout]
@@ -41,17 +41,17 @@ class ClusterEStep:
         return [(list(itertools.islice(ends, len(transfers))),) for transfers in by_shard]
 
 
-def _transfers(shard: Shard, request: Request, parameters: Parameters) -> list[Transfer]:
+def _transfers(shard: Shard, request: Request, parameters: AnyParameters) -> list[Transfer]:
     return plan_for(shard, request).transfers(parameters)
 
 
 def _statistics(
-    shard: Shard, ends: list[Ends], request: Request, parameters: Parameters, weights: Floats | None
+    shard: Shard, ends: list[Ends], request: Request, parameters: AnyParameters, weights: Floats | None
 ) -> Statistics:
     return plan_for(shard, request).statistics(ends, parameters, weights)
 
 
 def _block_statistics(
-    shard: Shard, ends: list[Ends], request: Request, parameters: Parameters
+    shard: Shard, ends: list[Ends], request: Request, parameters: AnyParameters
 ) -> dict[int, Statistics]:
     return plan_for(shard, request).block_statistics(ends, parameters)

@@ -12,7 +12,7 @@ from pmmhmm._types import Floats, Integers
 from pmmhmm.distributed.ends import Ends, Transfer
 from pmmhmm.distributed.shard import Shard
 from pmmhmm.inference.blocks import Blocks
-from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.inference.parameters import AnyParameters, Statistics
 from pmmhmm.inference.passes import OpenEnds, Passes
 
 _KEPT_PLANS = 4
@@ -75,7 +75,7 @@ class Plan:
             piece_steps=max(steps, _FEWEST_STEPS),
         )
 
-    def transfers(self, parameters: Parameters) -> list[Transfer]:
+    def transfers(self, parameters: AnyParameters) -> list[Transfer]:
         lag, step = self._request.lag, self._request.phase_step
         return [
             Transfer(
@@ -86,11 +86,13 @@ class Plan:
             for piece in self._pieces
         ]
 
-    def statistics(self, ends: Sequence[Ends], parameters: Parameters, weights: Floats | None) -> Statistics:
+    def statistics(
+        self, ends: Sequence[Ends], parameters: AnyParameters, weights: Floats | None
+    ) -> Statistics:
         own = None if weights is None else weights[self._first_block :][: self._n_blocks]
         return self._passes.statistics(parameters, own, ends=self._open_ends(ends))
 
-    def block_statistics(self, ends: Sequence[Ends], parameters: Parameters) -> dict[int, Statistics]:
+    def block_statistics(self, ends: Sequence[Ends], parameters: AnyParameters) -> dict[int, Statistics]:
         blocks = self._passes.block_statistics(parameters, ends=self._open_ends(ends))
         return dict(enumerate(blocks, self._first_block))
 

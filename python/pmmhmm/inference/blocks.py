@@ -29,3 +29,21 @@ def time_blocks(lengths: Integers, n_blocks: int) -> Blocks:
     after = np.searchsorted(ends, edges).clip(1, len(ends) - 1)
     nearest = np.where(edges - ends[after - 1] < ends[after] - edges, ends[after - 1], ends[after])
     return Blocks(np.unique(np.where(np.abs(nearest - edges) <= ends[-1] / n_blocks / 3, nearest, edges)))
+
+
+def spread_stretches(lengths: Integers, most_frames: int, pieces: int = 32) -> Integers:
+    """Rows (trajectory, start, stop) with about `most_frames` frames from evenly all through the data.
+
+    Trajectories stay whole, unless they are longer than one of so many `pieces`.
+    """
+    bounds = np.concatenate([[0], np.cumsum(lengths)])
+    share = most_frames / max(bounds[-1], 1)
+    if share >= 1:
+        return np.column_stack([np.arange(len(lengths)), np.zeros_like(lengths), lengths])
+    cuts = -(-lengths // max(most_frames // pieces, 1))
+    owners = np.repeat(np.arange(len(lengths)), cuts)
+    places = np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)
+    starts, stops = ((places + end) * lengths[owners] // cuts[owners] for end in (0, 1))
+    # Whether a stretch is taken does not depend on its length, so the part is a fair sample.
+    taken = np.diff(np.floor(np.arange(len(owners) + 1) * share + 0.5)) > 0
+    return np.column_stack([owners, starts, stops])[taken]

@@ -10,22 +10,26 @@ from numpy.typing import NDArray
 from pmmhmm import _core
 from pmmhmm._types import Floats
 from pmmhmm.data.arrays import split_by_lengths
-from pmmhmm.errors import DataWarning, InputError, warn
-from pmmhmm.inference.frames import Frames, LabelFrames
-from pmmhmm.inference.parameters import GaussianOutputs, Outputs, Parameters
+from pmmhmm.errors import InputError
+from pmmhmm.inference.parameters import AnyParameters
 from pmmhmm.inference.passes import Passes
-from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
 from pmmhmm.trajectories import Trajectories
 
 Destination = Sequence[np.ndarray] | np.ndarray | None
 
 
-def log_likelihood(parameters: Parameters, data: Trajectories, lag: int, threads: int | None = None) -> float:
+def log_likelihood(
+    parameters: AnyParameters, data: Trajectories, lag: int, threads: int | None = None
+) -> float:
     return _passes(parameters, data, lag, threads).log_likelihood(parameters)
 
 
 def posteriors(
-    parameters: Parameters, data: Trajectories, lag: int, out: Destination = None, threads: int | None = None
+    parameters: AnyParameters,
+    data: Trajectories,
+    lag: int,
+    out: Destination = None,
+    threads: int | None = None,
 ) -> list[np.ndarray]:
     arrays = _destination(out, data, (parameters.n_states,), np.float64)
     if any(array.dtype.kind != "f" for array in arrays):
@@ -35,7 +39,11 @@ def posteriors(
 
 
 def viterbi(
-    parameters: Parameters, data: Trajectories, lag: int, out: Destination = None, threads: int | None = None
+    parameters: AnyParameters,
+    data: Trajectories,
+    lag: int,
+    out: Destination = None,
+    threads: int | None = None,
 ) -> list[np.ndarray]:
     arrays = _destination(out, data, (), np.int32)
     for dtype in {array.dtype for array in arrays}:
@@ -55,24 +63,8 @@ def simulate_states(
     return path
 
 
-def frames_for(outputs: Outputs, data: Trajectories, threads: int | None = None) -> Frames:
-    """The data as these outputs see it, with a warning about frames that count as missing."""
-    if isinstance(outputs, GaussianOutputs):
-        warn_of_spikes(count_spikes(data, outputs.bounds), outputs.bounds)
-        return Frames(data, threads)
-    frames = LabelFrames(data, outputs.labels, threads)
-    if frames.unknown_frames:
-        listed = ", ".join(map(str, frames.unknown_labels[:8])) + ", …" * (len(frames.unknown_labels) > 8)
-        warn(
-            f"{frames.unknown_frames:,} of {data.n_frames:,} frames have labels that are new to the model "
-            f"({listed}) and count as missing. To use them, fit the model on this data too.",
-            DataWarning,
-        )
-    return frames
-
-
-def _passes(parameters: Parameters, data: Trajectories, lag: int, threads: int | None) -> Passes:
-    return Passes(frames_for(parameters.outputs, data, threads), parameters.n_states, lag)
+def _passes(parameters: AnyParameters, data: Trajectories, lag: int, threads: int | None) -> Passes:
+    return Passes(parameters.frames(data, threads), parameters.n_states, lag)
 
 
 def _destination(out: Destination, data: Trajectories, row: tuple[int, ...], dtype: type) -> list[np.ndarray]:

@@ -10,11 +10,12 @@ from scipy import sparse
 from pmmhmm import _core
 from pmmhmm._types import Integers
 from pmmhmm.data.arrays import whole_number
-from pmmhmm.errors import InputError, LimitError
+from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.limits import MAX_LABELS, MAX_THREADS
 from pmmhmm.trajectories import Trajectories
 
+_LISTED = 6
 _FOR_SIGNALS = 'For a continuous signal, use bins= (--bins) or outputs="gaussian" (--outputs gaussian).'
 
 
@@ -104,3 +105,25 @@ class LabelFrames(Frames):
         if value < 0:
             return f"{place}, but the only negative label is -1, for a missing frame. {_FOR_SIGNALS}"
         return f"{place}, but labels must be below 2**63. Number them again, with numpy.unique."
+
+
+def known_label_frames(data: Trajectories, labels: Integers, threads: int | None = None) -> LabelFrames:
+    """The data on a model's rising `labels`. Other labels count as missing."""
+    frames = LabelFrames(data, labels, threads)
+    check_unknown_labels(frames.unknown_labels, frames.unknown_frames, data.n_frames)
+    return frames
+
+
+def check_unknown_labels(labels: Integers, their_frames: int, n_frames: int) -> None:
+    """Tell the user of the labels in the data that a model lacks."""
+    if their_frames:
+        warn(
+            f"{their_frames:,} of {n_frames:,} frames have labels that are new to the model, "
+            f"{list_labels(labels)}, and count as missing. To use them, fit the model on this data too.",
+            DataWarning,
+        )
+
+
+def list_labels(labels: Integers) -> str:
+    more = f", … {len(labels):,} in all" * (len(labels) > _LISTED)
+    return "{" + ", ".join(map(str, labels[:_LISTED])) + more + "}"

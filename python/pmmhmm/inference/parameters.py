@@ -3,8 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
+from pmmhmm import _core
 from pmmhmm._types import Floats, Integers
+from pmmhmm.inference.frames import Frames, known_label_frames
+from pmmhmm.trajectories import Trajectories
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,12 +19,28 @@ class LabelOutputs:
     probabilities: Floats  # (m, n)
     labels: Integers  # (n,), rising
 
+    def _frames(self, data: Trajectories, threads: int | None) -> Frames:
+        return known_label_frames(data, self.labels, threads)
+
+    def _kernel(self, transitions: Floats, initial: Floats, frames: Any) -> _core.Model:
+        return _core.Model.discrete(transitions, initial, self.probabilities, frames.codebook)
+
 
 @dataclass(frozen=True, eq=False)
 class GaussianOutputs:
     means: Floats  # (m, d)
     covariances: Floats  # (m, d, d)
     bounds: Floats  # (d, 2); a frame outside them is a spike, and counts as missing
+
+    def _frames(self, data: Trajectories, threads: int | None) -> Frames:
+        from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
+
+        warn_of_spikes(count_spikes(data, self.bounds), self.bounds)
+        return Frames(data, threads)
+
+    def _kernel(self, transitions: Floats, initial: Floats, frames: Any) -> _core.Model:
+        whitening = np.tril(np.linalg.inv(np.linalg.cholesky(self.covariances)))
+        return _core.Model.gaussian(transitions, initial, self.means, whitening, self.bounds)
 
 
 Outputs = LabelOutputs | GaussianOutputs
@@ -32,6 +55,38 @@ class Parameters:
     @property
     def n_states(self) -> int:
         return len(self.initial)
+
+    def frames(self, data: Trajectories, threads: int | None) -> Frames:
+        return self.outputs._frames(data, threads)
+
+    def kernel(self, frames: Frames) -> _core.Model:
+        return self.outputs._kernel(self.transitions, self.initial, frames)
+
+
+@dataclass(frozen=True, eq=False)
+class StepParameters:
+    """A matrix for each label y: P(y, in state j at the frame's end | in state i at its start).
+
+    A pass returns the expected counts of each entry, flat, as `Statistics.outputs`.
+    """
+
+    matrices: Floats  # (n + 1, m, m); the last is for a missing frame
+    initial: Floats  # (m,)
+    shown: NDArray[np.uint8]  # (n + 1, m, m): the state that decoding reports for such a frame
+    labels: Integers  # (n,), rising
+
+    @property
+    def n_states(self) -> int:
+        return len(self.initial)
+
+    def frames(self, data: Trajectories, threads: int | None) -> Frames:
+        return known_label_frames(data, self.labels, threads)
+
+    def kernel(self, frames: Any) -> _core.Model:
+        return _core.Model.steps(self.matrices, self.initial, self.shown, frames.codebook)
+
+
+AnyParameters = Parameters | StepParameters
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from pmmhmm import _core
 from pmmhmm._types import Floats
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.frames import Frames, LabelFrames
-from pmmhmm.inference.parameters import GaussianOutputs, Parameters, Statistics
+from pmmhmm.inference.parameters import AnyParameters, Statistics
 
 # For each trajectory that is a stretch of a longer one, (entries, exits) with a row for each of its phases:
 # ln P(first state | the past) and ln P(the future | the state after the last), each up to a constant.
@@ -56,43 +56,38 @@ class Passes:
             instruction_set=os.environ.get("PMMHMM_SIMD") or None,
         )
 
-    def log_likelihood(self, parameters: Parameters) -> float:
-        return self._passes.log_likelihood(self._model(parameters))
+    def log_likelihood(self, parameters: AnyParameters) -> float:
+        return self._passes.log_likelihood(parameters.kernel(self._frames))
 
     def statistics(
-        self, parameters: Parameters, weights: Floats | None = None, *, ends: OpenEnds | None = None
+        self, parameters: AnyParameters, weights: Floats | None = None, *, ends: OpenEnds | None = None
     ) -> Statistics:
         """The E-step, with a weight for each block if given."""
         by_block = self._unit_weights if weights is None else weights.tolist()
-        return self._statistics(*self._passes.expect(self._model(parameters), dict(ends or {}), by_block))
+        return self._statistics(
+            *self._passes.expect(parameters.kernel(self._frames), dict(ends or {}), by_block)
+        )
 
-    def block_statistics(self, parameters: Parameters, *, ends: OpenEnds | None = None) -> list[Statistics]:
+    def block_statistics(
+        self, parameters: AnyParameters, *, ends: OpenEnds | None = None
+    ) -> list[Statistics]:
         """Each block's share of the E-step, given all the data."""
-        blocks = self._passes.expect_by_block(self._model(parameters), dict(ends or {}))
+        blocks = self._passes.expect_by_block(parameters.kernel(self._frames), dict(ends or {}))
         return [self._statistics(*sums) for sums in blocks]
 
-    def sampled_statistics(self, parameters: Parameters, seed: int) -> Statistics:
+    def sampled_statistics(self, parameters: AnyParameters, seed: int) -> Statistics:
         """The counts along one hidden path, drawn from its posterior. The log-likelihood means nothing."""
-        return self._statistics(*self._passes.sample(self._model(parameters), seed))
+        return self._statistics(*self._passes.sample(parameters.kernel(self._frames), seed))
 
-    def transfers(self, parameters: Parameters, trajectory: int) -> Floats:
+    def transfers(self, parameters: AnyParameters, trajectory: int) -> Floats:
         """ln Π diag(eₜ) T over each sequence of one trajectory, up to a constant each: (phases, m, m)."""
-        return self._passes.transfers(self._model(parameters), trajectory)
+        return self._passes.transfers(parameters.kernel(self._frames), trajectory)
 
-    def write_posteriors(self, parameters: Parameters, out: Sequence[np.ndarray]) -> None:
-        self._passes.posteriors(self._model(parameters), out)
+    def write_posteriors(self, parameters: AnyParameters, out: Sequence[np.ndarray]) -> None:
+        self._passes.posteriors(parameters.kernel(self._frames), out)
 
-    def write_viterbi(self, parameters: Parameters, out: Sequence[np.ndarray]) -> None:
-        self._passes.viterbi(self._model(parameters), out)
-
-    def _model(self, parameters: Parameters) -> _core.Model:
-        chain, outputs = (parameters.transitions, parameters.initial), parameters.outputs
-        if isinstance(outputs, GaussianOutputs):
-            whitening = np.tril(np.linalg.inv(np.linalg.cholesky(outputs.covariances)))
-            return _core.Model.gaussian(*chain, outputs.means, whitening, outputs.bounds)
-        if not isinstance(self._frames, LabelFrames):
-            raise TypeError("outputs on labels need LabelFrames")
-        return _core.Model.discrete(*chain, outputs.probabilities, self._frames.codebook)
+    def write_viterbi(self, parameters: AnyParameters, out: Sequence[np.ndarray]) -> None:
+        self._passes.viterbi(parameters.kernel(self._frames), out)
 
     def _statistics(self, log_likelihood: float, pairs: Floats, first: Floats, outputs: Floats) -> Statistics:
         m = self._n_states
