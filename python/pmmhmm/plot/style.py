@@ -96,11 +96,20 @@ class TimeScale(NamedTuple):
         return f"1/{singular_symbol(self.name)}"
 
 
-def legend(ax: Axes, handles: Sequence[Artist], states: Iterable[int] = ()) -> None:
-    """A legend above the axes, where it hides nothing: a patch for each state, then `handles`."""
+def legend(
+    ax: Axes, handles: Sequence[Artist], states: Iterable[int] = (), names: Sequence[str] | None = None
+) -> None:
+    """A legend above the axes, where it hides nothing: a patch for each state, then `handles`.
+
+    `names` has a name for each of the model's states.
+    """
     states = list(states)
     many = len(states) > _LEGEND_COLUMNS
-    patches = [Patch(color=state_colour(each), label=f"{'' if many else 'state '}{each}") for each in states]
+    texts = [str(state) if names is None else names[state] for state in states]
+    patches = [
+        Patch(color=state_colour(state), label="state " * (text.isdecimal() and not many) + text)
+        for state, text in zip(states, texts, strict=True)
+    ]
     entries = [*patches, *handles]
     most = 8 if many else _LEGEND_COLUMNS + bool(states)
     columns = math.ceil(len(entries) / math.ceil(len(entries) / most))
