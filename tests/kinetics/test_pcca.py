@@ -13,7 +13,8 @@ from kinetics.chains import (
     sparse_blocks,
 )
 from pmmhmm import InputError, pcca, systems
-from pmmhmm.kinetics.spectrum import leading_spectrum, stationary_distribution
+from pmmhmm.kinetics.spectrum import decompose
+from pmmhmm.kinetics.stationary import stationary_distribution
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -72,9 +73,17 @@ def test_blocks_of_a_large_sparse_chain_are_found(n, m, coupling):
     assert_recovers(memberships, block)
 
 
+@pytest.mark.parametrize("coupling", [0.0, 1e-13, 1e-9])
+def test_blocks_are_found_however_the_labels_are_ordered(coupling):
+    for seed in range(4):
+        matrix, block = sparse_blocks((90 - 10 * seed) * (4 + 4 * seed), 4 + 4 * seed, coupling, seed)
+        order = np.random.default_rng(seed).permutation(len(block))
+        assert_recovers(pcca(matrix[order][:, order], block.max() + 1), block[order])
+
+
 def test_memberships_span_the_slow_eigenvectors_and_go_by_population():
     matrix = systems.grid_diffusion(systems.three_wells_energy()[2])
-    memberships, right = pcca(matrix, 3), leading_spectrum(matrix, 3)[1]
+    memberships, right = pcca(matrix, 3), decompose(matrix, stationary_distribution(matrix), 3).right
     assert_allclose(right @ np.linalg.lstsq(right, memberships, rcond=None)[0], memberships, atol=1e-8)
     assert (np.diff(stationary_distribution(matrix) @ memberships) < 0).all()
     assert_allclose(pcca(sparse.coo_matrix(matrix), 3), memberships, atol=1e-8)

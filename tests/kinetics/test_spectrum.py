@@ -4,11 +4,23 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, special
 
 from kinetics.chains import birth_death, block_chain, driven_cycle, random_chain, sparse_blocks
-from pmmhmm.errors import ConvergenceWarning, InputError, LimitError, ModelWarning
+from pmmhmm.errors import ConvergenceWarning, InputError, LimitError, ModelWarning, collect_warnings
 from pmmhmm.kinetics import krylov, linear
-from pmmhmm.kinetics.spectrum import decompose, leading_spectrum, stationary_distribution, timescales
+from pmmhmm.kinetics.spectrum import decompose, reversible_spectrum, timescales
+from pmmhmm.kinetics.stationary import stationary_distribution, symmetric_form
 
 pytestmark = pytest.mark.filterwarnings("error")
+
+KINDS = pytest.mark.parametrize(("reversible", "by_modulus"), [(True, False), (True, True), (False, True)])
+
+
+def leading_spectrum(matrix, k, by_modulus=False):
+    with collect_warnings():  # some of these chains fall apart
+        populations = stationary_distribution(matrix)
+    if not by_modulus:
+        return reversible_spectrum(symmetric_form(matrix, populations), populations, k)
+    spectrum = decompose(matrix, populations, k)
+    return spectrum.eigenvalues, spectrum.right
 
 
 @pytest.mark.parametrize("n", [7, 60, 500])
@@ -46,8 +58,7 @@ def test_sets_that_never_exchange_give_a_warning():
         assert_allclose(stationary_distribution(np.eye(2)), [0.5, 0.5])
 
 
-@pytest.mark.parametrize("by_modulus", [False, True])
-@pytest.mark.parametrize("reversible", [True, False])
+@KINDS
 @pytest.mark.parametrize("n", [40, 640])
 def test_leading_spectrum_matches_a_dense_solver(n, reversible, by_modulus):
     matrix, _ = sparse_blocks(n, 4, coupling=0.1, reversible=reversible)
@@ -67,6 +78,26 @@ def test_every_copy_of_a_repeated_eigenvalue_is_found(size):
     between = np.full((8, 8), 0.01) + 0.92 * np.eye(8)
     matrix = sparse.csr_array(np.kron(between, np.full((size, size), 1 / size)))
     assert_allclose(leading_spectrum(matrix, 10)[0], [1] + [0.92] * 7 + [0, 0], atol=1e-10)
+
+
+@KINDS
+@pytest.mark.parametrize("blur", [0.0, 1e-13, 1e-10, 1e-7])
+def test_copies_are_found_whatever_the_rounding(blur, reversible, by_modulus):
+    """Copies of one chain side by side have each of its eigenvalues that often; `blur` parts them."""
+    for seed, copies in enumerate([2, 3, 7]):
+        rng = np.random.default_rng(seed)
+        one = sparse_blocks(3 * (220 // copies), 3, 0.05, seed, reversible)[0]
+        stays = blur * rng.random(copies)
+        matrix = sparse.csr_array(
+            sparse.block_diag([stay * sparse.identity(one.shape[0]) + (1 - stay) * one for stay in stays])
+        )
+        order = rng.permutation(matrix.shape[0])
+        matrix, k, size = matrix[order][:, order], 3 * copies, np.abs if by_modulus else np.real
+        expected = size(stays + np.outer(np.linalg.eigvals(one.toarray()), 1 - stays))
+        values, right = leading_spectrum(matrix, k, by_modulus)
+        assert_allclose(size(values), np.sort(expected.ravel())[::-1][:k], rtol=0, atol=1e-9)
+        assert_allclose(matrix @ right, right * values, atol=1e-7)
+        assert np.linalg.matrix_rank(right, 1e-6) == k
 
 
 @pytest.mark.parametrize("by_modulus", [False, True])

@@ -12,8 +12,8 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.kinetics.krylov import general_eigenpairs, symmetric_subspace
-from pmmhmm.kinetics.matrices import MAX_DENSE_STATES, Matrix, as_matrix, dense, off_diagonal, row_sums
-from pmmhmm.kinetics.stationary import stationary_distribution, symmetric_form
+from pmmhmm.kinetics.matrices import MAX_DENSE_STATES, Matrix, dense, off_diagonal, row_sums
+from pmmhmm.kinetics.stationary import symmetric_form
 
 _ALWAYS_DENSE_STATES = 300
 _MAX_CONDITION = 1e6  # of the eigenvectors, for sums over them to keep ten digits
@@ -41,44 +41,13 @@ class Spectrum(Frozen):
     left: np.ndarray | None
 
 
-def leading_spectrum(
-    transitions: Matrix, k: int, stationary: Floats | None = None, *, by_modulus: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """The k largest eigenvalues of a dense or sparse transition matrix, and their right eigenvectors.
-
-    Parameters
-    ----------
-    stationary : ndarray, shape (n,), optional
-        The stationary distribution, if it is known.
-    by_modulus : bool
-        Rank by modulus, as timescales do, and not by real part, as metastability does.
-
-    Returns
-    -------
-    eigenvalues : ndarray, shape (k,)
-    right : ndarray, shape (n, k)
-        The first column is all ones. Under detailed balance the columns are real and orthonormal under π.
-    """
-    transitions = as_matrix(transitions)
-    n = transitions.shape[0]
-    if n <= _ALWAYS_DENSE_STATES or transitions.size > n * n / 3:  # then the dense form is the quicker one
-        transitions = dense(transitions)
-    if stationary is None:
-        stationary = stationary_distribution(transitions)
-    symmetric = symmetric_form(transitions, stationary)
-    if symmetric is None:
-        gaps, right = _general_spectrum(transitions, stationary, k, by_modulus)
-        return 1.0 - gaps, right
-    return reversible_spectrum(symmetric, stationary, k, by_modulus)
-
-
 def decompose(transitions: Matrix, stationary: Floats, k: int | None = None) -> Spectrum:
     """The `k` slowest processes (all by default), with left eigenvectors and accurate rates."""
     n = len(stationary)
     k = n if k is None else k
     symmetric = symmetric_form(transitions, stationary)
     if symmetric is None:
-        gaps, right = _general_spectrum(transitions, stationary, k, by_modulus=True)
+        gaps, right = _general_spectrum(transitions, stationary, k)
         left = _dual_rows(transitions, 1.0 - gaps, right)
     else:
         eigenvalues, right = reversible_spectrum(symmetric, stationary, k, by_modulus=True)
@@ -113,7 +82,11 @@ def lifetimes(transitions: Matrix, lag_time: float) -> Floats:
 def reversible_spectrum(
     symmetric: Matrix, stationary: Floats, k: int, by_modulus: bool = False
 ) -> tuple[Floats, Floats]:
-    """`leading_spectrum` from the symmetric form Π^½ T Π^−½."""
+    """The k largest eigenvalues and their right eigenvectors (n, k), from the symmetric form Π^½ T Π^−½.
+
+    The vectors are orthonormal under π, and the first is all ones. `by_modulus` ranks as timescales do, and
+    not by value, as metastability does.
+    """
     n, root = len(stationary), np.sqrt(stationary)
     use_dense = _use_dense(n, k)
     if k == 1:
@@ -188,23 +161,21 @@ def _accurate_gaps(transitions: Matrix, stationary: Floats, eigenvalues: Floats,
     return gaps
 
 
-def _general_spectrum(
-    transitions: Matrix, stationary: Floats, k: int, by_modulus: bool
-) -> tuple[np.ndarray, np.ndarray]:
+def _general_spectrum(transitions: Matrix, stationary: Floats, k: int) -> tuple[np.ndarray, np.ndarray]:
     """1 − λ and the right eigenvectors, without detailed balance."""
     n = len(stationary)
     if _use_dense(n, k) or n <= 2 * _ALWAYS_DENSE_STATES:
         jumps = off_diagonal(dense(transitions))
         gaps, right = np.linalg.eig(np.diag(jumps.sum(axis=1)) - jumps)
     else:
-        eigenvalues, right = general_eigenpairs(transitions, k, by_modulus)
+        eigenvalues, right = general_eigenpairs(transitions, k)
         gaps = 1.0 - eigenvalues
     # Only vectors of eigenvalue 1 have a mean under π. The one with most becomes the constant.
     means = stationary @ right
     first = np.abs(means).argmax()
     right = right - means
     gaps[first], right[:, first] = 0.0, 1.0
-    decay = 2.0 * gaps.real - np.abs(gaps) ** 2 if by_modulus else gaps.real
+    decay = 2.0 * gaps.real - np.abs(gaps) ** 2
     order = np.lexsort((gaps.imag, decay, np.arange(len(gaps)) != first))[:k]
     gaps, right = gaps[order], right[:, order]
     norms, largest = np.sqrt(stationary @ np.abs(right) ** 2), np.abs(right).max(axis=0)
@@ -222,7 +193,7 @@ def _dual_rows(transitions: Matrix, eigenvalues: np.ndarray, right: np.ndarray) 
     else:
         small = _use_dense(n, k)
         values, vectors = (
-            np.linalg.eig(dense(transitions).T) if small else general_eigenpairs(transitions.T, k, True)
+            np.linalg.eig(dense(transitions).T) if small else general_eigenpairs(transitions.T, k)
         )
         distances = np.abs(values[:, None] - eigenvalues).min(axis=1)
         span = vectors[:, np.argsort(distances, kind="stable")[:k]].T
