@@ -5,21 +5,22 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 
 from pmmhmm._types import Integers
 from pmmhmm.data.arrays import is_scalar, looks_like_labels, numeric_array, trajectory_array
+from pmmhmm.data.periods import Period, checked_periods
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import FRAMES, Time, format_time, parse_dt
 from pmmhmm.errors import InputError
+from pmmhmm.io.containers import from_sources
+from pmmhmm.io.headings import plain
+from pmmhmm.io.joining import Joined
+from pmmhmm.io.reading import Recording, Step
 
-if TYPE_CHECKING:
-    from pmmhmm.preparation.discretisation import Discretisation
-
-Period = tuple[float, float] | None
-
-_DESCRIPTION = ("names", "columns", "signal_unit", "periods", "notes", "discretisation", "preparation")
+_DESCRIPTION = ("names", "columns", "signal_unit", "periods", "notes", "discretisation")
 
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
@@ -57,6 +58,8 @@ class Trajectories(Sequence[np.ndarray]):
         The number of frames in each.
     preparation : tuple
         The steps, such as `fret` and `correct`, that made these frames from the raw ones.
+    bias : tuple of str
+        The signs, if its files hold any, that the data comes from a biased simulation.
 
     Examples
     --------
@@ -71,11 +74,12 @@ class Trajectories(Sequence[np.ndarray]):
     signal_unit: str | None
     periods: tuple[Period, ...]
     notes: tuple[str, ...]
-    discretisation: Discretisation | None
+    discretisation: Any
     _arrays: tuple[np.ndarray, ...]
     _names: tuple[str, ...] | None
     _matrix: np.ndarray | None  # a lone 2-D array, whose meaning depends on its use
     preparation: tuple[Any, ...] = ()
+    bias: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -87,9 +91,9 @@ class Trajectories(Sequence[np.ndarray]):
         signal_unit: str | None = None,
         periods: Sequence[Period] | None = None,
         notes: Sequence[str] | None = None,
-        discretisation: Discretisation | None = None,
+        discretisation: Any = None,
     ) -> None:
-        values = (names, columns, signal_unit, periods, notes, discretisation, None)
+        values = (names, columns, signal_unit, periods, notes, discretisation)
         given = dict(zip(_DESCRIPTION, values, strict=True))
         given = {key: value for key, value in given.items() if value is not None}
         source = _unpacked(arrays, dt)
@@ -98,6 +102,8 @@ class Trajectories(Sequence[np.ndarray]):
             given, matrix = source._description() | given, source._matrix
             dt = (source.dt, source.time_unit) if dt is None else dt
             source = list(source)
+        elif isinstance(source, Joined):
+            source, dt, given = source.arrays, source.dt, source.description | given
         elif isinstance(source, np.ndarray):
             matrix = source if columns is None and periods is None and names is None else None
             by_row = looks_like_labels(source) if matrix is not None else len(names or ()) > 1
@@ -130,6 +136,7 @@ class Trajectories(Sequence[np.ndarray]):
             notes=_texts(given.get("notes")) or (),
             discretisation=given.get("discretisation"),
             preparation=given.get("preparation", ()),
+            bias=given.get("bias", ()),
             _arrays=arrays,
             _names=names,
             _matrix=matrix,
@@ -142,7 +149,14 @@ class Trajectories(Sequence[np.ndarray]):
     def _description(self) -> dict[str, Any]:
         periods = self.periods if any(self.periods) else None
         values = (self._names, self.columns, self.signal_unit, periods, self.notes, self.discretisation)
-        return dict(zip(_DESCRIPTION, (*values, self.preparation), strict=True))
+        return dict(zip(_DESCRIPTION, values, strict=True), preparation=self.preparation, bias=self.bias)
+
+    def _as_recording(self) -> Recording:
+        step = None if self.time_unit == FRAMES else Step(self.dt, self.time_unit)
+        described = (self.columns, self.signal_unit, self.periods, self.bias)
+        return Recording(
+            list(self), list(self.names), step, *described, self.discretisation, self.preparation
+        )
 
     def _with_arrays(self, arrays: Iterable[np.ndarray], **changes: Any) -> Trajectories:
         """Other arrays, already checked, under this description."""
@@ -202,28 +216,44 @@ def as_trajectories(data: Any, *, signal: bool = False) -> Trajectories:
     return result
 
 
-def checked_periods(periods: Any, width: int) -> tuple[Period, ...]:
-    """A period or None for each of `width` columns. One (low, high) pair stands for all."""
-    if periods is None:
-        return (None,) * width
-    try:
-        if len(periods) == 2 and all(isinstance(bound, int | float | np.number) for bound in periods):
-            periods = [periods] * width
-        checked = tuple(None if pair is None else _period(*pair) for pair in periods)
-    except (TypeError, ValueError):
-        checked = ()
-    if len(checked) != width:
+def as_signal(data: Any, n_columns: int | None = None) -> Trajectories:
+    """`data` as measured values. A lone matrix that is wider than long is a row per trajectory.
+
+    `n_columns` is how many values a frame should have, if that is known. It only settles doubts.
+    """
+    signal = as_trajectories(data, signal=True)
+    if signal._matrix is not None and n_columns in (None, 1) and signal.n_columns > signal.n_frames:
+        return signal._with_arrays(signal._matrix, names=None)
+    return signal
+
+
+def matched_columns(data: Any, names: Sequence[str] | None) -> Trajectories:
+    """`data` as a signal with the columns `names`, which a model was fitted to, in that order.
+
+    Data without names is taken as it comes, and so is a lone column, whatever its name.
+    """
+    signal = as_signal(data, len(names) if names else None)
+    if not names or signal.columns is None or signal.n_columns == len(names) == 1:
+        return signal
+    present, wanted = ([plain(name) for name in each] for each in (signal.columns, names))
+    if present == wanted:
+        return signal
+    if any(present.count(name) != 1 for name in wanted):
         raise InputError(
-            f"A period is a pair (low, high) with low < high. Give one pair, or a pair or None for each of "
-            f"the {width} columns; got {periods!r}."
+            f"The model was fitted to the columns {listing(names)}, but the data has "
+            f"{listing(signal.columns)}. If they are the same under other names, rename them with "
+            "pmmhmm.Trajectories(data, columns=[...])."
         )
-    return checked
+    return selected_columns(signal, [present.index(name) for name in wanted])
 
 
-def _period(low: float, high: float) -> Period:
-    if not -np.inf < low < high < np.inf:
-        raise ValueError
-    return float(low), float(high)
+def selected_columns(signal: Trajectories, indices: Sequence[int]) -> Trajectories:
+    """Some columns of a signal that has several."""
+    return signal._with_arrays(
+        (array[:, indices[0] if len(indices) == 1 else indices] for array in signal),
+        columns=signal.columns and [signal.columns[index] for index in indices],
+        periods=[signal.periods[index] for index in indices],
+    )
 
 
 def _texts(values: Any) -> tuple[str, ...] | None:
@@ -252,9 +282,9 @@ def _describes_itself(item: Any) -> bool:
     return isinstance(item, str | os.PathLike | Trajectories) or hasattr(item, "iloc")
 
 
-def _unpacked(data: Any, dt: Time | None) -> Trajectories | np.ndarray | list[np.ndarray]:
+def _unpacked(data: Any, dt: Time | None) -> Trajectories | Joined | np.ndarray | list[np.ndarray]:
     """The arrays in `data`; or `Trajectories` if it says more; or the lone 2-D array that it is."""
-    if isinstance(data, Trajectories):
+    if isinstance(data, Trajectories | Joined):
         return data
     if _describes_itself(data):
         items = [data]
@@ -277,8 +307,6 @@ def _unpacked(data: Any, dt: Time | None) -> Trajectories | np.ndarray | list[np
     if getattr(data, "shape", ())[1:] == (1,) and isinstance(data, np.ndarray) and data.dtype == object:
         return _unpacked(data[:, 0], dt)
     if any(map(_describes_itself, items)):
-        from pmmhmm.io.containers import from_sources  # it builds on this module
-
         return from_sources(items, dt)
     arrays = [trajectory_array(item, f"Trajectory {index}") for index, item in enumerate(items)]
     columns = next((array.shape[1:] for array in arrays if len(array)), ())

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 import scipy.io
 
-from pmmhmm import DataWarning, FormatError, InputError, load, loading
+from pmmhmm import DataWarning, FormatError, InputError, load
+from pmmhmm.io import files
 from pmmhmm.loading import expand_paths
 
 A, B = [0, 0, 1, 2, 1], [2, 0, 1]
@@ -72,7 +73,7 @@ class TestNpy:
     def test_more_files_than_maps(self, tmp_path, monkeypatch):
         for index in range(120):
             save(tmp_path / f"{index}.npy", np.arange(index + 2))
-        monkeypatch.setattr(loading, "_spare_maps", lambda: 20)
+        monkeypatch.setattr(files, "_spare_maps", lambda: 20)
         data = load(tmp_path)
         assert [isinstance(array, np.memmap) for array in data] == [False] * 100 + [True] * 20
 

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -13,6 +14,8 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, LimitError
 
 _SAMPLE_SIDE = 64
+_SAMPLED_VALUES = 1 << 20
+_SAMPLED_STRETCHES = 256
 _CHUNK_VALUES = 1 << 18
 
 
@@ -74,6 +77,26 @@ def looks_like_labels(matrix: np.ndarray) -> bool:
     return bool(
         np.count_nonzero(sample > np.floor(sample)) <= 0.1 * np.count_nonzero(sample) + (sample.size > 8)
     )
+
+
+def sample_of(data: Sequence[np.ndarray]) -> Floats:
+    """Stretches from all over the data, (frames, columns), so that a huge map is not read through."""
+    width = math.prod(data[0].shape[1:])
+    arrays = [array for array in data if len(array)]
+    arrays = arrays[:: len(arrays) // _SAMPLED_STRETCHES + 1]
+    each = _SAMPLED_STRETCHES // max(len(arrays), 1)
+    length = max(_SAMPLED_VALUES // (_SAMPLED_STRETCHES * width), 4)
+    parts = [
+        array[start : start + length].reshape(-1, width)
+        for array in arrays
+        for start in range(0, len(array), max(len(array) // each, length))
+    ]
+    return np.concatenate([np.empty((0, width)), *parts], dtype=np.float64)
+
+
+def is_continuous(sample: Floats) -> np.ndarray:
+    """For each column, whether it holds a value that is not whole."""
+    return np.count_nonzero(sample > np.floor(sample), axis=0) > 0
 
 
 def frames_per_chunk(n_columns: int) -> int:

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmmhmm.data.periods import Period
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import UNSTATED
 from pmmhmm.errors import InputError
 from pmmhmm.io.headings import Clock, clock_of, name_and_unit, plain
 from pmmhmm.io.reading import Reading
-from pmmhmm.trajectories import Period
 
 ALL = ("all",)
 

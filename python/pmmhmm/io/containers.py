@@ -9,18 +9,16 @@ from typing import Any
 import numpy as np
 
 from pmmhmm.data.arrays import trajectory_array
-from pmmhmm.data.units import FRAMES, Time
-from pmmhmm.errors import InputError
+from pmmhmm.data.units import Time
 from pmmhmm.io.columns import ALL
-from pmmhmm.io.joining import join
+from pmmhmm.io.files import read_paths
+from pmmhmm.io.joining import Joined, join
 from pmmhmm.io.readers.dataframes import pandas_table, record_table
-from pmmhmm.io.reading import Options, Reading, Recording, Step
+from pmmhmm.io.reading import Options, Reading, Recording
 from pmmhmm.io.tables import recording_of
-from pmmhmm.loading import read_paths
-from pmmhmm.trajectories import Trajectories
 
 
-def from_sources(items: Sequence[Any], dt: Time | None) -> Trajectories:
+def from_sources(items: Sequence[Any], dt: Time | None) -> Joined:
     """Join paths, tables, `Trajectories` and arrays."""
     options = Options(has_dt=dt is not None)
     notes: dict[str, bool] = {}
@@ -31,11 +29,8 @@ def from_sources(items: Sequence[Any], dt: Time | None) -> Trajectories:
         reading = Reading(f"trajectory {index}", options, notes=notes)
         if isinstance(item, str | os.PathLike):
             recordings += read_paths(item, options, notes)
-        elif isinstance(item, Trajectories):
-            step = None if item.time_unit == FRAMES else Step(item.dt, item.time_unit)
-            recordings.append(
-                Recording(list(item), list(item.names), step, item.columns, item.signal_unit, item.periods)
-            )
+        elif hasattr(item, "_as_recording"):
+            recordings.append(item._as_recording())
             notes.update(dict.fromkeys(item.notes, False))
         elif hasattr(item, "iloc"):
             recordings.append(recording_of(pandas_table(item, reading), ALL, reading))
@@ -43,10 +38,4 @@ def from_sources(items: Sequence[Any], dt: Time | None) -> Trajectories:
             recordings.append(recording_of(record_table(item, reading.name), ALL, reading))
         else:
             recordings.append(Recording([trajectory_array(item, f"Trajectory {index}")], [reading.name]))
-    rules = {item.discretisation if isinstance(item, Trajectories) else None for item in items}
-    if len(rules) > 1:
-        raise InputError(
-            "These trajectories were not labelled by the same bins or clusters, so their labels do not "
-            "compare. Label them all with one discretisation.assign(...)."
-        )
-    return Trajectories(join(recordings, dt, notes), discretisation=rules.pop())
+    return join(recordings, dt, notes)

@@ -1,42 +1,68 @@
-"""Joins recordings into one `Trajectories`, if they agree on their time step and their columns."""
+"""Joins recordings into one set, if they agree on their time step and their columns."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from pmmhmm.data.periods import Period
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import FRAMES, Time, conversion_factor, parse_dt
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.io.headings import plain
 from pmmhmm.io.reading import Recording, Step
-from pmmhmm.trajectories import Period, Trajectories
 
 _SAME_STEP = 1e-3
 _MOST_WARNINGS = 5
 
 
-def join(recordings: Sequence[Recording], dt: Time | None, notes: dict[str, bool]) -> Trajectories:
+class Joined(NamedTuple):
+    """What `Trajectories` are made of."""
+
+    arrays: list[np.ndarray]
+    dt: Time | None
+    description: dict[str, Any]
+
+
+def join(recordings: Sequence[Recording], dt: Time | None, notes: dict[str, bool]) -> Joined:
     """All trajectories of `recordings`. Those `notes` that are marked True are also raised as warnings."""
     notes = dict(notes)
+    _check_same_steps(recordings)
     _check_widths(recordings)
     dt = _common_dt(recordings, dt, notes)
-    result = Trajectories(
-        [array for recording in recordings for array in recording.arrays],
-        dt,
-        names=[name for recording in recordings for name in recording.names],
-        columns=_common_columns(recordings, notes),
-        signal_unit=_common_unit(recordings),
-        periods=_common_periods(recordings),
-        notes=list(notes),
-    )
+    description = {
+        "names": [name for recording in recordings for name in recording.names],
+        "columns": _common_columns(recordings, notes),
+        "signal_unit": _common_unit(recordings),
+        "periods": _common_periods(recordings),
+        "notes": list(notes),
+        "bias": tuple(dict.fromkeys(sign for recording in recordings for sign in recording.bias)),
+        "discretisation": recordings[0].discretisation,
+        "preparation": recordings[0].preparation,
+    }
     doubts = [message for message, is_warning in notes.items() if is_warning]
     for message in doubts[:_MOST_WARNINGS]:
         warn(message, DataWarning)
     if len(doubts) > _MOST_WARNINGS:
         more = len(doubts) - _MOST_WARNINGS
         warn(f"There are {more:,} more such warnings. See the data's notes (pmmhmm inspect).", DataWarning)
-    return result
+    return Joined([array for recording in recordings for array in recording.arrays], dt, description)
+
+
+def _check_same_steps(recordings: Sequence[Recording]) -> None:
+    if any(each.discretisation != recordings[0].discretisation for each in recordings):
+        raise InputError(
+            "These trajectories were not labelled by the same bins or clusters, so their labels do not "
+            "compare. Label them all with one discretisation.assign(...)."
+        )
+    if any(each.preparation != recordings[0].preparation for each in recordings):
+        raise InputError(
+            "These trajectories were not prepared by the same steps, such as fret and correct, so their "
+            "values do not compare. Join the raw data first, and prepare it as one."
+        )
 
 
 def _check_widths(recordings: Sequence[Recording]) -> None:

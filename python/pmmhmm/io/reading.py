@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmmhmm.errors import FormatError
+from pmmhmm.data.periods import Period
+from pmmhmm.data.units import Time
+from pmmhmm.errors import FormatError, InputError
 from pmmhmm.io.memory import Budget
-from pmmhmm.trajectories import Period
 
 
 class NoDataError(FormatError):
@@ -75,8 +78,44 @@ class Recording:
     columns: tuple[str, ...] | None = None
     unit: str | None = None
     periods: tuple[Period, ...] | None = None
+    bias: tuple[str, ...] = ()
+    discretisation: Any = None
+    preparation: tuple[Any, ...] = ()
 
 
 def numbered(name: str, count: int) -> list[str]:
     """Names for the `count` trajectories of one source."""
     return [name] if count == 1 else [f"{name}[{index}]" for index in range(count)]
+
+
+def checked_options(
+    column: Any,
+    dt: Time | None,
+    dataset: Any,
+    allow_pickle: bool,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Options:
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ","; got {decimal!r}.')
+    delimiter = "\t" if delimiter == "\\t" else delimiter
+    if delimiter is not None and (
+        not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
+    ):
+        raise InputError(f'delimiter must be one character, such as ";"; got {delimiter!r}.')
+    datasets = tuple(map(str, _choices(dataset, "dataset")))
+    return Options(
+        _choices(column, "column"), datasets, dt is not None, allow_pickle, delimiter, decimal, encoding
+    )
+
+
+def _choices(value: Any, name: str) -> tuple[str | int, ...]:
+    if value is None:
+        return ()
+    items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not items or any(
+        isinstance(item, bool) or not isinstance(item, str | numbers.Integral) for item in items
+    ):
+        raise InputError(f"{name} must be a name, an index or a list of them; got {value!r}.")
+    return tuple(str(item) if isinstance(item, str) else int(item) for item in items)

@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pmmhmm._types import Floats
+from pmmhmm.data.arrays import is_continuous, sample_of
 from pmmhmm.data.phrases import listing
 from pmmhmm.errors import FormatError, InputError, LimitError, collect_warnings
 from pmmhmm.loading import load
 from pmmhmm.trajectories import Trajectories
-
-_SAMPLED_VALUES = 1 << 20
-_SAMPLED_STRETCHES = 256
 
 
 def paths_in(data: Any) -> list[str] | None:
@@ -33,6 +30,8 @@ def read(
 
     Of several signals, all are taken if there are `width` of them, and else the continuous ones.
     """
+    if paths_in(paths) is None:
+        return Trajectories(paths, options.get("dt")), []
     try:
         return load(paths, **options), []
     except (FormatError, LimitError):
@@ -72,25 +71,6 @@ def _continuous_columns(
     if not continuous.any() or (everything.columns is None and not continuous.all()):
         return None
     return list(everything.columns or map(str, range(everything.n_columns))), continuous
-
-
-def sample_of(data: Trajectories) -> Floats:
-    """Stretches from all over the data, (frames, columns), so that a huge map is not read through."""
-    arrays = [array for array in data if len(array)]
-    arrays = arrays[:: len(arrays) // _SAMPLED_STRETCHES + 1]
-    each = _SAMPLED_STRETCHES // max(len(arrays), 1)
-    length = max(_SAMPLED_VALUES // (_SAMPLED_STRETCHES * data.n_columns), 4)
-    parts = [
-        array[start : start + length].reshape(-1, data.n_columns)
-        for array in arrays
-        for start in range(0, len(array), max(len(array) // each, length))
-    ]
-    return np.concatenate([np.empty((0, data.n_columns)), *parts], dtype=np.float64)
-
-
-def is_continuous(sample: Floats) -> np.ndarray:
-    """For each column, whether it holds a value that is not whole."""
-    return np.count_nonzero(sample > np.floor(sample), axis=0) > 0
 
 
 def _quoted(names: Sequence[str]) -> str:
