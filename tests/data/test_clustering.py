@@ -1,5 +1,4 @@
 import pickle
-import sys
 
 import numpy as np
 import pytest
@@ -7,8 +6,9 @@ import scipy.linalg
 import scipy.signal
 import scipy.spatial
 
-from pmmhmm import DataWarning, InputError, MissingExtraError, Trajectories, cluster, load, tica
+from pmmhmm import DataWarning, InputError, Trajectories, cluster, load, tica
 from pmmhmm.preparation.kinds import from_arrays
+from pmmhmm.preparation.kmeans import k_means
 
 
 @pytest.fixture
@@ -60,8 +60,7 @@ def test_features_without_a_projection(data, message):
         tica(data, 5)
 
 
-def test_clusters_are_nearest_centres_and_apply_to_new_data(features, monkeypatch):
-    pytest.importorskip("sklearn")
+def test_clusters_are_nearest_centres_and_apply_to_new_data(features):
     old, new = features[:5000], features[5000:9000]
     old[7, 0] = np.nan
     labels = cluster(Trajectories(old, dt="1 ns", periods=[None, (-50, 50), None]), 3, 2, 20, seed=1)
@@ -72,18 +71,57 @@ def test_clusters_are_nearest_centres_and_apply_to_new_data(features, monkeypatc
         == rule.centres.tolist()
     )
 
-    monkeypatch.setitem(sys.modules, "sklearn.cluster", None)
     nearest = scipy.spatial.KDTree(rule.centres).query(rule.tica.transform(new)[0])[1]
     for copy in (from_arrays(rule._to_arrays()), pickle.loads(pickle.dumps(rule))):
         assert copy == rule
         np.testing.assert_array_equal(copy.assign(new + np.array([0, 100, 0]))[0], nearest)
     with pytest.raises(InputError, match="made from 3 columns"):
         rule.assign(new[:, :2])
-    with pytest.raises(MissingExtraError, match="scikit-learn"):
-        cluster(old, 3)
 
 
 def test_more_clusters_than_distinct_frames():
-    pytest.importorskip("sklearn")
     with pytest.warns(DataWarning, match="Only 3 frames are distinct"):
         assert set(cluster(np.repeat(np.eye(3), 20, axis=0), 1, seed=0)[0]) == {0, 1, 2}
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-30, 0), (1e30, 0), (1, 1e9)])
+def test_k_means_finds_separate_clouds_in_any_unit(scale, offset):
+    rng = np.random.default_rng(0)
+    clouds = 1000 * rng.normal(size=(6, 1, 3)) + rng.normal(size=(6, 200, 3))
+    centres = (k_means(clouds.reshape(-1, 3) * scale + offset, 6) - offset) / scale
+    np.testing.assert_allclose(np.sort(centres, axis=0), np.sort(clouds.mean(axis=1), axis=0), atol=1e-5)
+
+
+def test_spikes_are_named_and_take_no_component_or_cluster(features):
+    runs = np.split(features[:20_000].copy(), 2)
+    clean = tica(runs, 1, 3)
+    runs[1][[40, 41, 700], 1] = 1e7
+    with pytest.warns(
+        DataWarning, match="3 wild frames.*frame 40 of trajectory 1, frame 700 of trajectory 1"
+    ):
+        rule = cluster(runs, 1, 3, 20, seed=0).discretisation
+    np.testing.assert_allclose(rule.tica.eigenvalues, clean.eigenvalues, atol=1e-3)
+    assert np.abs(rule.centres).max() < 4
+
+
+def test_a_rare_distant_state_is_named_and_kept(features):
+    features[5000:5300] += 1e4
+    with pytest.warns(DataWarning, match="300 wild frames.*frame 5000 .* kept"):
+        labels = cluster(features, 1, 3, 20, seed=0)[0]
+    assert not set(labels[5000:5300]) & set(labels[:5000])
+
+
+@pytest.mark.filterwarnings("error")
+def test_long_tails_and_rare_switches_are_not_wild(features):
+    switch = np.zeros(len(features))
+    switch[100:300] = 1
+    tails = np.random.default_rng(0).exponential(size=(len(features), 60))
+    assert tica(np.column_stack([features, switch, tails]), 3).n_components >= 2
+
+
+def test_named_columns_are_matched_by_name(features):
+    labels = cluster(Trajectories(features[:5000], columns=["a", "b", "c"]), 3, 2, 20, seed=0)
+    swapped = Trajectories(features[:5000, ::-1], columns=["c", "b", "a"])
+    np.testing.assert_array_equal(labels.discretisation.assign(swapped)[0], labels[0])
+    with pytest.raises(InputError, match="'?c'?"):
+        labels.discretisation.assign(Trajectories(features[:5000], columns=["a", "b", "d"]))

@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from pmmhmm._extras import require
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
-from pmmhmm.data.arrays import float_chunks, frames_per_chunk, frozen_floats, whole_number
+from pmmhmm.data.arrays import float_chunks, frozen_floats, whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.preparation.discretisation import MAX_CELLS, Discretisation
-from pmmhmm.preparation.tica import TICA, tica
+from pmmhmm.preparation.kmeans import k_means, nearest
+from pmmhmm.preparation.tica import TICA, projection_and_frames
 from pmmhmm.trajectories import Trajectories, as_trajectories
 
 _TRAINING_FRAMES = 200_000
+_ROUNDS = 50
 _TICA_ARRAYS = ("mean", "components", "eigenvalues", "timescales")
 
 
@@ -63,14 +64,7 @@ class Clustering(Discretisation):
         return self.tica._signal(data)
 
     def _labels(self, frames: Floats, doubts: Counter[str]) -> np.ndarray:
-        points = self.tica._project(frames)
-        half_squares = (self.centres**2).sum(axis=1) / 2
-        labels = np.empty(len(points), dtype=np.int64)
-        step = frames_per_chunk(self.n_clusters)
-        for start in range(0, len(points), step):
-            closeness = points[start : start + step] @ self.centres.T - half_squares
-            labels[start : start + step] = closeness.argmax(axis=1)
-        return labels
+        return nearest(self.tica._project(frames), self.centres)
 
     def _to_arrays(self) -> dict[str, np.ndarray]:
         """The clustering as plain arrays, for a model file."""
@@ -100,7 +94,7 @@ def cluster(
     *,
     periods: Any = None,
 ) -> Trajectories:
-    """Label frames by k-means on the slowest components of their features. Needs scikit-learn.
+    """Label frames by k-means on the slowest components of their features.
 
     Parameters
     ----------
@@ -123,33 +117,25 @@ def cluster(
     >>> cluster(walk, lag=5, n_components=2, n_clusters=20, seed=0).discretisation
     <Clustering: 20 clusters in 2 TICA components>
     """
-    from threadpoolctl import threadpool_limits
-
     n_clusters = whole_number(n_clusters, "n_clusters", 2, MAX_CELLS)
-    k_means = require("sklearn.cluster", "scikit-learn", "Clustering features").KMeans
-    signal = as_trajectories(features, signal=True)
-    projection = tica(signal, lag, n_components, periods=periods)
-    rng = generator(seed)
-    points = _training_points(signal, projection, rng)
-    distinct = len(np.unique(points, axis=0))
-    if distinct < n_clusters:
+    signal, rng = as_trajectories(features, signal=True), generator(seed)
+    projection, usable = projection_and_frames(signal, lag, n_components, periods)
+    centres = k_means(_training_points(signal, usable, projection, rng), n_clusters, rng, _ROUNDS)
+    if len(centres) < n_clusters:
         warn(
-            f"Only {distinct} frames are distinct, so that many clusters are made and not {n_clusters}. "
+            f"Only {len(centres)} frames are distinct, so that many clusters are made and not {n_clusters}. "
             "Ask for fewer, or add data.",
             DataWarning,
         )
-    estimator = k_means(min(n_clusters, distinct), n_init=1, random_state=int(rng.integers(2**31)))
-    with threadpool_limits(1):  # OpenMP sums in a varying order, and hangs in a forked child
-        centres = estimator.fit(points).cluster_centers_
     return Clustering(projection, centres[np.argsort(centres[:, 0], kind="stable")]).assign(signal)
 
 
-def _training_points(signal: Trajectories, projection: TICA, rng: np.random.Generator) -> Floats:
-    seen = sum(int(np.isfinite(chunk).all(axis=1).sum()) for chunk in float_chunks(signal, signal.n_columns))
-    share = _TRAINING_FRAMES / seen
-    return np.concatenate(
-        [
-            projection._project(chunk[np.isfinite(chunk).all(axis=1) & (rng.random(len(chunk)) < share)])
-            for chunk in float_chunks(signal, signal.n_columns)
-        ]
-    )
+def _training_points(
+    signal: Trajectories, usable: np.ndarray, projection: TICA, rng: np.random.Generator
+) -> Floats:
+    share, points, start = _TRAINING_FRAMES / np.count_nonzero(usable), [], 0
+    for chunk in float_chunks(signal, signal.n_columns):
+        drawn = usable[start : start + len(chunk)] & (rng.random(len(chunk)) < share)
+        points.append(projection._project(chunk[drawn]))
+        start += len(chunk)
+    return np.concatenate(points)

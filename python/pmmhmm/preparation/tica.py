@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+from scipy.linalg import blas
 
 from pmmhmm._types import Floats
 from pmmhmm.data.arrays import float_chunks, frozen_floats, split_by_lengths, whole_number
+from pmmhmm.data.periods import Period, checked_periods
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.limits import MAX_COLUMNS
-from pmmhmm.trajectories import Period, Trajectories, as_trajectories, checked_periods
+from pmmhmm.preparation.wild_frames import usable_frames
+from pmmhmm.trajectories import Trajectories, as_trajectories, matched_columns
 
 _RANK_TOLERANCE = 1e-9  # on eigenvalues of the correlation matrix; above the rounding of float32 input
 _KINETIC_VARIANCE = 0.95
@@ -73,7 +75,8 @@ class TICA:
         projected = np.empty((signal.n_frames, self.n_components))
         start = 0
         for chunk in float_chunks(signal, signal.n_columns):
-            chunk[~np.isfinite(chunk).all(axis=1)] = np.nan
+            if not np.isfinite(chunk).all():
+                chunk[~np.isfinite(chunk).all(axis=1)] = np.nan
             projected[start : start + len(chunk)] = self._project(chunk)
             start += len(chunk)
         arrays = split_by_lengths(projected[:, 0] if self.n_components == 1 else projected, signal.lengths)
@@ -84,16 +87,11 @@ class TICA:
         return (_features(frames, self.periods) - self.mean) @ self.components
 
     def _signal(self, features: Any) -> Trajectories:
-        signal = as_trajectories(features, signal=True)
+        signal = matched_columns(as_trajectories(features, signal=True), self.columns)
         if signal.n_columns != len(self.periods):
             raise InputError(
                 f"The projection was made from {len(self.periods)} columns, but these data have "
                 f"{signal.n_columns}. Pass the same features, as frames × columns."
-            )
-        if self.columns and signal.columns and signal.columns != self.columns:
-            raise InputError(
-                f"The projection was made from the columns {list(self.columns)}, but these data have "
-                f"{list(signal.columns)}. Choose the same columns in the same order."
             )
         return signal
 
@@ -104,8 +102,8 @@ def tica(features: Any, lag: Time, n_components: int | None = None, *, periods: 
     Parameters
     ----------
     features : Trajectories, array or list of arrays
-        Each of shape (frames, columns). Frames with a NaN are missing. Constant and linearly dependent
-        columns do no harm.
+        Each of shape (frames, columns). Frames with a NaN are missing, and a few brief wild ones are left
+        out with a warning. Constant and linearly dependent columns do no harm.
     lag : int or str
         Frames, or a time with a unit.
     n_components : int, optional
@@ -120,7 +118,13 @@ def tica(features: Any, lag: Time, n_components: int | None = None, *, periods: 
     >>> tica(np.column_stack([slow, rng.normal(size=5000)]), lag=5)
     <TICA: 2 columns to 1 components, lag 5 frames>
     """
-    signal = as_trajectories(features, signal=True)
+    return projection_and_frames(as_trajectories(features, signal=True), lag, n_components, periods)[0]
+
+
+def projection_and_frames(
+    signal: Trajectories, lag: Time, n_components: int | None, periods: Any
+) -> tuple[TICA, np.ndarray]:
+    """The result of `tica`, and a mask over all frames of those that it could use."""
     if signal.n_columns > MAX_COLUMNS:
         raise LimitError(
             f"The features have {signal.n_columns:,} columns, past the limit of {MAX_COLUMNS:,}. "
@@ -130,62 +134,73 @@ def tica(features: Any, lag: Time, n_components: int | None = None, *, periods: 
         n_components = whole_number(n_components, "n_components", 1, 2 * MAX_COLUMNS)
     periods = signal.periods if periods is None else checked_periods(periods, signal.n_columns)
     frames = lag_in_frames(lag, signal.dt, signal.time_unit)
-    mean, instant, lagged = _covariances(signal, frames, periods)
+    usable = usable_frames(signal, periods)
+    mean, instant, lagged = _covariances(signal, usable, frames, periods)
     eigenvalues, vectors = _slowest_combinations(instant, lagged)
     kept = _number_kept(eigenvalues, n_components)
     eigenvalues, vectors = eigenvalues[:kept], vectors[:, :kept]
     with np.errstate(divide="ignore"):
         timescales = frames * signal.dt / np.abs(np.log(np.where(eigenvalues > 0, eigenvalues, np.nan)))
     components = vectors * np.abs(eigenvalues)
-    return TICA(mean, components, eigenvalues, timescales, frames, signal.time_unit, periods, signal.columns)
+    described = frames, signal.time_unit, periods, signal.columns
+    return TICA(mean, components, eigenvalues, timescales, *described), usable
 
 
 def _features(frames: Floats, periods: tuple[Period, ...]) -> Floats:
     lengths = {index: period[1] - period[0] for index, period in enumerate(periods) if period}
     if not lengths:
         return frames
-    angles = frames[:, list(lengths)] * (2 * np.pi / np.array(list(lengths.values())))
-    features = np.hstack([frames, np.cos(angles)])
-    features[:, list(lengths)] = np.sin(angles)
+    width = len(periods)
+    periodic = slice(width) if len(lengths) == width else list(lengths)
+    # NumPy's sine is ten times as fast in single precision, which no measured angle exceeds.
+    angles = (frames[:, periodic] * (2 * np.pi / np.array(list(lengths.values())))).astype(np.float32)
+    features = np.empty((len(frames), width + len(lengths)))
+    if len(lengths) < width:
+        features[:, :width] = frames
+    features[:, periodic], features[:, width:] = np.sin(angles), np.cos(angles)
     return features
 
 
-def _lagged_pairs(
-    signal: Trajectories, lag: int, periods: tuple[Period, ...]
-) -> Iterator[tuple[Floats, Floats]]:
-    """Chunks of features and of those a lag later, without the pairs that miss a frame."""
-    width = signal.n_columns
-    earlier = float_chunks((array[:-lag] for array in signal), width)
-    later = float_chunks((array[lag:] for array in signal), width)
-    for first, second in zip(earlier, later, strict=True):
-        seen = np.isfinite(first).all(axis=1) & np.isfinite(second).all(axis=1)
-        if seen.any():
-            yield _features(first[seen], periods), _features(second[seen], periods)
-
-
 def _covariances(
-    signal: Trajectories, lag: int, periods: tuple[Period, ...]
+    signal: Trajectories, usable: np.ndarray, lag: int, periods: tuple[Period, ...]
 ) -> tuple[Floats, Floats, Floats]:
-    """The mean and the covariances at 0 and at `lag`, symmetrised over both directions of time."""
-    origin = total = instant = lagged = np.zeros(())
-    count = 0
-    for first, second in _lagged_pairs(signal, lag, periods):
+    """The mean and the covariances at 0 and at `lag`, symmetrised over both directions of time.
+
+    Both follow from the squares of x + y and of x − y over the pairs, at half the cost of x², y² and xy.
+    """
+    width = signal.n_columns + sum(period is not None for period in periods)
+    paired = np.concatenate([mask[:-lag] & mask[lag:] for mask in split_by_lengths(usable, signal.lengths)])
+    earlier = float_chunks((array[:-lag] for array in signal), signal.n_columns)
+    later = float_chunks((array[lag:] for array in signal), signal.n_columns)
+    sums, steps = np.zeros((width, width), order="F"), np.zeros((width, width), order="F")
+    origin, total, start, count = np.zeros(width), np.zeros(width), 0, 0
+    for first, second in zip(earlier, later, strict=True):
+        kept = paired[start : start + len(first)]
+        start += len(first)
+        if not kept.any():
+            continue
+        if not kept.all():
+            first, second = first[kept], second[kept]
+        first, second = _features(first, periods), _features(second, periods)
         if count == 0:
             origin = first[0].copy()  # sums about a typical frame do not cancel, and are 0 for a constant
+        count += len(first)
+        second -= first
+        steps = blas.dsyrk(1.0, second.T, 1.0, steps, overwrite_c=True)
         first -= origin
-        second -= origin
-        count += 2 * len(first)
-        total = total + first.sum(axis=0) + second.sum(axis=0)
-        instant = instant + first.T @ first + second.T @ second
-        lagged = lagged + first.T @ second
+        first += first
+        first += second
+        sums = blas.dsyrk(1.0, first.T, 1.0, sums, overwrite_c=True)
+        total += first.sum(axis=0)
     if count == 0:
         raise InputError(
             f"No two frames with finite features are {lag} frames apart; the longest trajectory has "
             f"{signal.lengths.max():,} frames. Take a shorter lag, and leave out columns that are all NaN."
         )
-    offset = total / count
-    square = np.outer(offset, offset)
-    return origin + offset, instant / count - square, (lagged + lagged.T) / count - square
+    offset = total / (2 * count)
+    sums, steps = ((upper + np.triu(upper, 1).T) / (4 * count) for upper in (sums, steps))
+    sums -= np.outer(offset, offset)
+    return origin + offset, sums + steps, sums - steps
 
 
 def _slowest_combinations(instant: Floats, lagged: Floats) -> tuple[Floats, Floats]:
