@@ -171,7 +171,8 @@ def _contrasts(by_block: Floats, peaks: Integers, flank: int) -> tuple[Floats, I
     ground = np.where(on_flank, np.minimum(np.sqrt(inner * outer), bottom), bottom)
     counting = top + ground * np.where(ground < bottom, 0.5, 1.0)
     contrasts = by_block[:, tops] - by_block[:, valleys] * ground / np.maximum(bottom, 1e-9)
-    between_blocks = _BLOCKS * contrasts.var(axis=0, ddof=1)
+    # Half of it, because blocks also differ by how often they visit a true level.
+    between_blocks = _BLOCKS * contrasts.var(axis=0, ddof=1) / 2
     # A slow level may be in one block alone, but then its valley is nearly empty.
     variance = np.where(bottom < 0.25 * top, counting, np.maximum(counting, between_blocks))
     return (top - ground) / np.sqrt(variance), lower
