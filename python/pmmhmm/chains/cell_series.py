@@ -1,0 +1,113 @@
+"""The probability of each cell of the signal, as a Fourier series in the level that a frame averages to.
+
+With φ(ω) the expectation of exp(iω(signal − centre)), the cells' probabilities are Re(coefficients @ φ).
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import linalg, special
+
+from pmmhmm._types import Floats
+from pmmhmm.errors import InputError
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.preparation.photon_cells import PhotonCells
+
+_PERIOD_IN_SPANS = 1.5  # the room beyond the bins takes the tails
+_LAST_FREQUENCY = 6.5  # over the least width; a normal distribution's φ is 7e-10 there
+_NARROWEST = 1e-3  # of the span
+_WILD_BEYOND = 0.1  # the share of the wild frames past each end
+
+
+class CellSeries(ABC):
+    """Attributes
+    ----------
+    wild : ndarray, shape (n,)
+        The distribution of a frame that belongs to no level.
+    mean_range, width_range : (float, float)
+        The levels that the series holds for. Where the noise follows from the mean, the widths are 0.
+    """
+
+    centre: float
+    wild: Floats
+    mean_range: tuple[float, float]
+    width_range: tuple[float, float]
+
+    @property
+    def has_widths(self) -> bool:
+        return self.width_range[1] > 0
+
+    @abstractmethod
+    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
+        """The frequencies, from 0, and the coefficients, shape (n, frequencies)."""
+
+    @abstractmethod
+    def noise(self, means: Floats, widths: Floats) -> Floats:
+        """The spread of one frame about each level."""
+
+
+class _NormalSeries(CellSeries):
+    """Normal noise on bins whose end bins take the tails."""
+
+    def __init__(self, bins: Bins) -> None:
+        low, high = float(bins.edges[0]), float(bins.edges[-1])
+        self.centre, self._period = (low + high) / 2, _PERIOD_IN_SPANS * (high - low)
+        self.wild = (1 - 2 * _WILD_BEYOND) * np.diff(bins.edges) / (high - low)
+        self.wild[[0, -1]] += _WILD_BEYOND
+        self.mean_range, self.width_range = (low, high), (_NARROWEST * (high - low), (high - low) / 2)
+        self._edges = np.concatenate([[-0.5], (bins.edges[1:-1] - self.centre) / self._period, [0.5]])
+        self._coefficients = np.diff(self._edges)[:, None].astype(complex)
+
+    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
+        turns = _LAST_FREQUENCY * self._period / max(least_width, self.width_range[0]) / (2 * np.pi)
+        count, coefficients = math.ceil(turns) + 1, self._coefficients
+        if count > coefficients.shape[1]:
+            angles = 2 * np.pi * np.arange(1, 2 * count)
+            integrals = np.diff(np.exp(-1j * np.outer(self._edges, angles)), axis=0) * (2j / angles)
+            self._coefficients = coefficients = np.column_stack([np.diff(self._edges), integrals])
+        return 2 * np.pi / self._period * np.arange(count), coefficients[:, :count]
+
+    def noise(self, means: Floats, widths: Floats) -> Floats:
+        return widths
+
+
+class _BinomialSeries(CellSeries):
+    """Acceptor photons out of a total. The series has a period of 2, and need only hold from 0 to 1."""
+
+    centre, mean_range, width_range = 0.5, (1e-4, 1 - 1e-4), (0.0, 0.0)
+
+    def __init__(self, cells: PhotonCells) -> None:
+        shares = np.repeat(cells.shares, cells.totals + 1)
+        donor, acceptor = cells.counts.T
+        self.wild = shares / (donor + acceptor + 1)
+        self._photons = max(float(cells.shares @ cells.totals), 1e-3)
+        count = math.ceil(4.5 * math.sqrt(cells.totals[-1])) + 12
+        self._frequencies = np.pi * np.arange(count)
+        nodes = (1 - np.cos(np.pi * (np.arange(3 * count) + 0.5) / (3 * count)))[:, None] / 2
+        ways = -np.log1p(donor + acceptor) - special.betaln(donor + 1, acceptor + 1)
+        binomials = np.exp(ways + acceptor * np.log(nodes) + donor * np.log1p(-nodes))
+        phases = (nodes - self.centre) * self._frequencies
+        left, values, right = linalg.svd(np.hstack([np.cos(phases), -np.sin(phases)]), full_matrices=False)
+        kept = values > 1e-11 * values[0]
+        solved = (binomials.T @ left[:, kept] / values[kept]) @ right[kept]
+        self._coefficients = shares[:, None] * (solved[:, :count] + 1j * solved[:, count:])
+
+    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
+        return self._frequencies, self._coefficients
+
+    def noise(self, means: Floats, widths: Floats) -> Floats:
+        return np.sqrt((means * (1 - means) + 0.01) / self._photons)
+
+
+@functools.lru_cache(maxsize=4)
+def series_for(cells: Discretisation) -> CellSeries:
+    if isinstance(cells, PhotonCells):
+        return _BinomialSeries(cells)
+    if isinstance(cells, Bins) and not cells.periodic:
+        return _NormalSeries(cells)
+    raise InputError("A model with rates on a scheme needs bins that are not periodic, or photon counts.")
