@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 from scipy import stats
 
-from pmmhmm.inference.parameters import GaussianOutputs
+from pmmhmm import Gaussian
 
 
 def logs(values):
@@ -21,7 +21,7 @@ def log_sum(values, axis=None):
 
 
 def log_emissions(outputs, frames):
-    if isinstance(outputs, GaussianOutputs):
+    if isinstance(outputs, Gaussian):
         points = np.reshape(frames, (len(frames), outputs.means.shape[1]))
         seen = ((points >= outputs.bounds[:, 0]) & (points <= outputs.bounds[:, 1])).all(axis=1)
         result = np.zeros((len(points), len(outputs.means)))
@@ -96,7 +96,7 @@ def expected(parameters, trajectories, lag, method=by_recursion):
 
 
 def _output_sums(outputs, frames, posteriors):
-    if not isinstance(outputs, GaussianOutputs):
+    if not isinstance(outputs, Gaussian):
         return posteriors.T @ (frames[:, None] == outputs.labels)
     points = frames.reshape(len(frames), -1)
     seen = ((points >= outputs.bounds[:, 0]) & (points <= outputs.bounds[:, 1])).all(axis=1)

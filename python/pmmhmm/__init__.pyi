@@ -28,11 +28,13 @@ from pmmhmm.models.exchange import to_deeptime as to_deeptime
 from pmmhmm.models.fit_info import FitInfo as FitInfo
 from pmmhmm.models.hmm import HMM as HMM
 from pmmhmm.models.msm import MSM as MSM
-from pmmhmm.models.outputs import Discrete as Discrete
-from pmmhmm.models.outputs import Gaussian as Gaussian
 from pmmhmm.models.pmm import PMM as PMM
 from pmmhmm.models.simulation import Simulation as Simulation
 from pmmhmm.models.storage import load_model as load_model
+from pmmhmm.outputs.discrete import Discrete as Discrete
+from pmmhmm.outputs.gaussian import Gaussian as Gaussian
+from pmmhmm.outputs.photons import Photons as Photons
+from pmmhmm.outputs.von_mises import VonMises as VonMises
 from pmmhmm.preparation.bins import Bins as Bins
 from pmmhmm.preparation.clustering import Clustering as Clustering
 from pmmhmm.preparation.clustering import cluster as cluster

@@ -14,7 +14,7 @@ from pmmhmm.inference.parameters import AnyParameters, Statistics
 from pmmhmm.inference.passes import Passes
 from pmmhmm.preparation.bins import one_column_signal
 from pmmhmm.preparation.discretisation import Discretisation
-from pmmhmm.trajectories import Trajectories, as_trajectories
+from pmmhmm.trajectories import Trajectories, as_signal, as_trajectories
 
 Result = TypeVar("Result")
 
@@ -25,6 +25,8 @@ class EStep(Protocol):
     def statistics(self, parameters: AnyParameters, weights: Floats | None = None) -> Statistics: ...
 
     def block_statistics(self, parameters: AnyParameters) -> list[Statistics]: ...
+
+    def sampled_statistics(self, parameters: AnyParameters, seed: int) -> Statistics: ...
 
 
 class Engine(Protocol):
@@ -43,6 +45,9 @@ class Engine(Protocol):
 
         Its second argument says where each array starts among all trajectories laid end to end.
         """
+
+    def map_labels(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
+        """As `map_signal`, on the labels."""
 
     def discretise(self, discretisation: Discretisation) -> None: ...
 
@@ -68,10 +73,7 @@ class Engine(Protocol):
 
 def as_engine_data(data: Any, columns: str) -> Trajectories:
     """`data` read as "labels", as "one" column of signal, or as a signal of "any" number of columns."""
-    read = as_trajectories(data, signal=columns != "labels")
-    # A lone matrix that is wider than long can only be a row for each trajectory.
-    by_rows = columns == "any" and read._matrix is not None and read.n_columns > read.n_frames
-    return one_column_signal(read) if columns == "one" or by_rows else read
+    return {"labels": as_trajectories, "one": one_column_signal, "any": as_signal}[columns](data)
 
 
 class LocalEngine:
@@ -93,6 +95,9 @@ class LocalEngine:
 
     def map_signal(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
         return [function(self._data, self.lengths.cumsum() - self.lengths)]
+
+    def map_labels(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
+        return [function(self._labelled, self.lengths.cumsum() - self.lengths)]
 
     def discretise(self, discretisation: Discretisation) -> None:
         self._labelled = discretisation.assign(self._data)

@@ -7,12 +7,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from cluster.comparison import dense
+from pmmhmm import Gaussian
 from pmmhmm.distributed import shards, workers
 from pmmhmm.distributed.engine import DaskEngine
 from pmmhmm.distributed.layout import divide
 from pmmhmm.engine import LocalEngine, as_engine_data
 from pmmhmm.inference.blocks import Blocks
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
+from pmmhmm.inference.parameters import LabelOutputs, Parameters
 
 LABELS = np.array([0, 3, 4, 2**40])
 LENGTHS = [[1_000], [20], [7, 0, 331, 2, 150], [100, 100, 100], [2]]
@@ -38,7 +39,7 @@ def sticky_parameters(rng, on_signal=False):
     transitions = 0.97 * np.eye(3) + 0.03 * rng.dirichlet(np.ones(3), 3)
     outputs = LabelOutputs(rng.dirichlet(np.full(3, 20.0), 3), LABELS[:3])
     if on_signal:
-        outputs = GaussianOutputs(rng.normal(2, 1, (3, 1)), np.full((3, 1, 1), 9.0), np.array([[-5.0, 9.0]]))
+        outputs = Gaussian(rng.normal(2, 1, (3, 1)), 3.0, bounds=[-5.0, 9.0])
     return Parameters(transitions, rng.dirichlet(np.ones(3)), outputs)
 
 

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from pmmhmm import Trajectories, _core, fit_msm, pcca
-from pmmhmm.estimation.reversible import flux_with_populations, reversible_matrix
+from pmmhmm.chains.lagged_estimator import flux_with_populations
+from pmmhmm.estimation.reversible import reversible_matrix
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.inference.frames import LabelFrames
 

@@ -4,18 +4,16 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from pmmhmm import HMM, fit, systems, uncertainty
+from pmmhmm import HMM, Gaussian, fit, systems, uncertainty
+from pmmhmm.chains.lagged_draws import ChainSampler, prior_counts
+from pmmhmm.chains.lagged_estimator import ChainEstimator
 from pmmhmm.error_bars.bootstrap import refit
 from pmmhmm.error_bars.expansion import Expansion
 from pmmhmm.error_bars.matching import matched
 from pmmhmm.error_bars.mixing import mixing
-from pmmhmm.error_bars.output_draws import draw_gaussians
 from pmmhmm.error_bars.rare_processes import events_by_process, kinetic_summaries
-from pmmhmm.error_bars.transition_draws import ChainSampler, prior_counts
-from pmmhmm.estimation.chain_estimator import ChainEstimator
-from pmmhmm.estimation.conversion import reordered
 from pmmhmm.estimation.prepared_data import prepare
-from pmmhmm.inference.parameters import GaussianOutputs
+from pmmhmm.outputs.base import DataSummary, SignalSample
 
 COUNTS = np.array([[5.0, 3.0, 0.0], [1.0, 4.0, 3.0], [2.0, 1.0, 2.0]])
 POPULATIONS = np.array([0.5, 0.3, 0.2])
@@ -80,12 +78,10 @@ def test_the_reversible_sampler_mixes_on_nested_metastable_sets():
 def test_gaussian_draws_have_the_moments_of_the_normal_inverse_wishart():
     rng, copies = np.random.default_rng(0), 20_000
     frames = rng.normal(size=(12, 2)) @ [[1.0, 0.8], [0.0, 0.5]] + 3
-    fitted, previous = (
-        GaussianOutputs(np.full((copies, 2), mean), np.tile(np.eye(2), (copies, 1, 1)), np.zeros((2, 2)))
-        for mean in (2.5, 1.0)
-    )
+    fitted, previous = (Gaussian(np.full((copies, 2), mean), 1.0) for mean in (2.5, 1.0))
     sums = np.concatenate([[12], (frames - 1).sum(axis=0), ((frames - 1).T @ (frames - 1)).ravel()])
-    drawn = draw_gaussians(np.tile(sums, (copies, 1)), previous, fitted, rng)
+    data = DataSummary(None, None, signal=SignalSample(frames, None, narrowest=np.full(2, 1e-6)))
+    drawn = previous._draw(np.tile(sums, (copies, 1)), fitted, data, rng)
     with_prior = np.vstack([frames, [2.5, 2.5]])
     expected = stats.invwishart(15, 12 * np.cov(with_prior.T) + 3 * np.eye(2)).mean()
     np.testing.assert_allclose(drawn.covariances.mean(axis=0), expected, rtol=0.02)
@@ -103,7 +99,7 @@ def test_mixing_of_autoregressive_chains():
 
 def test_swapped_states_are_put_back():
     parameters = HMM(*systems.random_hmm(4, 12))._parameters()
-    restored = matched(reordered(parameters, np.array([2, 0, 3, 1])), parameters)
+    restored = matched(parameters.reordered(np.array([2, 0, 3, 1])), parameters)
     np.testing.assert_array_equal(restored.transitions, parameters.transitions)
 
 
@@ -126,7 +122,7 @@ def test_the_linear_step_lands_on_the_refit(n_labels):
             for _ in range(30):
                 exact = expansion.m_step.maximise(expansion.blocks.statistics(exact, weights), exact)
             refitted = refit(expansion, weights, linear).best.parameters
-            stack = [each.transitions for each in (exact, expansion.chart.centre, linear, refitted)]
+            stack = [each.transitions for each in (exact, expansion.coordinates.centre, linear, refitted)]
             summaries = kinetic_summaries(np.array(stack))
             errors.append(summaries[1:] - summaries[0])
     of_no_step, of_linear_step, of_refit = np.linalg.norm(errors, axis=(0, 2))

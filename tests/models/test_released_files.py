@@ -33,6 +33,7 @@ def test_a_model_file_keeps_its_prior_and_its_clusters():
         ("labels", "labels", {}),
         ("bins", "signal", {"bins": 8}),
         ("gaussian", "signal", {"outputs": "gaussian"}),
+        ("columns", "features", {"outputs": "gaussian"}),
     ],
 )
 def test_a_fit_goes_on_from_a_checkpoint(name, column, options, tmp_path):

@@ -114,7 +114,7 @@ def test_foreign_files_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format_version": 2, "library_version": "9.0"}, "version 2, from the later pmmhmm 9.0.*upgrade"),
+        ({"format_version": 3, "library_version": "9.0"}, "version 3, from the later pmmhmm 9.0.*upgrade"),
         ({"kind": "tensor"}, "unknown kind 'tensor'"),
         ({"format_version": "one"}, "format version"),
         ({"lag": -1}, "damaged.*lag"),

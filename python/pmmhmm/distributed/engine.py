@@ -54,7 +54,13 @@ class DaskEngine:
         return self._source.data
 
     def map_signal(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
-        results, doubts = zip(*self._shards.map(Shard.apply, function), strict=True)
+        return self._map(function, on_signal=True)
+
+    def map_labels(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
+        return self._map(function, on_signal=False)
+
+    def _map(self, function: Callable[[Trajectories, Integers], Result], on_signal: bool) -> list[Result]:
+        results, doubts = zip(*self._shards.map(Shard.apply, function, on_signal), strict=True)
         warn_once(itertools.chain(*doubts), self._n_frames)
         return list(results)
 

@@ -17,12 +17,12 @@ from pmmhmm.distributed.layout import Stretches
 from pmmhmm.distributed.workers import Future, Workers
 from pmmhmm.engine import as_engine_data
 from pmmhmm.errors import InputError
+from pmmhmm.io.files import notes_on_skipped, too_many_to_map
 from pmmhmm.io.joining import join
 from pmmhmm.io.memory import Budget
 from pmmhmm.io.paths import files_and_skipped
 from pmmhmm.io.readers.formats import read_file
-from pmmhmm.io.reading import NoDataError, Options, Reading, Recording
-from pmmhmm.loading import checked_options, notes_on_skipped, too_many_to_map
+from pmmhmm.io.reading import NoDataError, Options, Reading, Recording, checked_options
 
 
 class _File(NamedTuple):

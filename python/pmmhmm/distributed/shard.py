@@ -41,9 +41,11 @@ class Shard:
     def with_labels(self, labels: Integers) -> Shard:
         return replace(self, labels=labels)
 
-    def apply(self, function: Callable[[Trajectories, Integers], Any]) -> tuple[Any, list[PmmhmmWarning]]:
+    def apply(
+        self, function: Callable[[Trajectories, Integers], Any], on_signal: bool
+    ) -> tuple[Any, list[PmmhmmWarning]]:
         with collect_warnings() as doubts:
-            return function(self.signal, self.stretches.offsets), doubts
+            return function(self.signal if on_signal else self.labelled, self.stretches.offsets), doubts
 
     def frames(self, arrays: Sequence[np.ndarray] | None = None, *, on_signal: bool = False) -> Frames:
         """The shard's arrays, or views of them, lent to the kernel."""

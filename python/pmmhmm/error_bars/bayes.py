@@ -23,5 +23,5 @@ def posterior_samples(
     else:
         # Far from a normal distribution, a linear map would throw the draws off the ridge that they lie on.
         # What is sure is that all the lagged sequences have counted the same jumps.
-        shares = np.full(expansion.chart.centre.n_states, 1.0 - 1.0 / expansion.lag)
+        shares = np.full(expansion.coordinates.centre.n_states, 1.0 - 1.0 / expansion.lag)
     return replace(draws, samples=with_lifetime_noise(samples, shares, expansion, rng))

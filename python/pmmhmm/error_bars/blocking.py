@@ -8,7 +8,7 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.blocks import time_blocks
-from pmmhmm.inference.parameters import LabelOutputs, Parameters, Statistics
+from pmmhmm.inference.parameters import Parameters, Statistics
 
 _MOST_PIECES, _FEWEST_PIECES = 512, 8
 _LAGS_IN_A_PIECE = 3
@@ -46,7 +46,7 @@ class TaperedBlocks:
             np.array([getattr(piece, name) for piece in each])
             for name in ("transitions", "first_states", "outputs")
         )
-        frames = outputs.sum(axis=2) if isinstance(parameters.outputs, LabelOutputs) else outputs[:, :, 0]
+        frames = parameters.outputs._visits(outputs)
         observed = frames.any(axis=1)
         _check_enough_pieces(int(observed.sum()))
         scores = [_scores(transitions, transitions.sum(axis=2)), _scores(outputs, frames)]
@@ -82,9 +82,9 @@ class TaperedBlocks:
 
 
 def _piece_count(steps: int, parameters: Parameters) -> int:
-    outputs = parameters.outputs
-    table = outputs.probabilities if isinstance(outputs, LabelOutputs) else outputs.covariances
-    affordable = max(_MEMORY_NUMBERS // (table.size + parameters.transitions.size), 2 * _FEWEST_BLOCKS)
+    affordable = max(
+        _MEMORY_NUMBERS // (parameters.outputs._size + parameters.transitions.size), 2 * _FEWEST_BLOCKS
+    )
     return min(_MOST_PIECES, affordable, max(steps // _LAGS_IN_A_PIECE, _FEWEST_PIECES))
 
 

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.chains.lagged_estimator import ChainEstimator
 from pmmhmm.error_bars.blocking import TaperedBlocks
-from pmmhmm.error_bars.coordinates import Chart
+from pmmhmm.error_bars.coordinates import Coordinates
 from pmmhmm.error_bars.matching import matched
 from pmmhmm.error_bars.rare_processes import kinetic_summaries
 from pmmhmm.error_bars.response import measure_response
 from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, warn
-from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.estimation.conversion import from_model, m_step_for
 from pmmhmm.estimation.em import EM, Estimate
 from pmmhmm.estimation.prepared_data import PreparedData
@@ -39,20 +39,24 @@ class Expansion:
         self.m_step = m_step_for(prepared, _constraints(model), output_prior)
         self.e_step = prepared.e_step(model.n_states, model.lag)
         self.optimum = self._optimum_near(model)
-        self.chart = Chart(self.optimum, self.m_step, len(prepared.lengths))
-        self.blocks = TaperedBlocks(prepared, self.chart.centre, model.lag)
-        self.response = measure_response(self.chart, self._em_map)
+        self.coordinates = Coordinates(self.optimum, self.m_step, len(prepared.lengths))
+        self.blocks = TaperedBlocks(prepared, self.coordinates.centre, model.lag)
+        self.response = measure_response(self.coordinates, self._em_map)
         # Steps are taken from here, so that what is left of the fit's own convergence is not magnified.
-        self._origin = self.chart.position(self.m_step.maximise(self.optimum.statistics, self.chart.centre))
+        self._origin = self.coordinates.position(
+            self.m_step.maximise(self.optimum.statistics, self.coordinates.centre)
+        )
 
     def em_step(self, weights: Floats) -> Parameters:
         """One EM step from the optimum, with a weight for each block. It needs no pass over the data."""
-        return self.m_step.maximise(self.blocks.weighted(weights), self.chart.centre)
+        return self.m_step.maximise(self.blocks.weighted(weights), self.coordinates.centre)
 
     def reweighted(self, weights: Floats) -> Parameters:
         """Where EM would end with these weights, to first order in what is hidden."""
         plain = self.em_step(weights)
-        return self.chart.parameters(self.response.of(self.chart.position(plain) - self._origin), plain)
+        return self.coordinates.parameters(
+            self.response.of(self.coordinates.position(plain) - self._origin), plain
+        )
 
     def is_linear(self, rng: np.random.Generator) -> bool:
         """Whether, for random weights, a second Newton step stays on the scale of the one in `reweighted`.
@@ -69,23 +73,23 @@ class Expansion:
 
     def in_order(self, sample: Parameters) -> Parameters:
         """With its states matched to the model's, unless constraints tie them to their places."""
-        is_tied = self.m_step.chain.populations is not None or not self.chart.centre.transitions.all()
-        return sample if is_tied else matched(sample, self.chart.centre)
+        is_tied = self.m_step.chain.populations is not None or not self.coordinates.centre.transitions.all()
+        return sample if is_tied else matched(sample, self.coordinates.centre)
 
     def _two_steps(self, weights: Floats) -> Floats:
         """How far each of two Newton steps moves the kinetics, shape (2, quantities)."""
-        chart, first = self.chart, self.reweighted(weights)
+        coordinates, first = self.coordinates, self.reweighted(weights)
         statistics = self.blocks.statistics(first, weights)
         if not np.isfinite(statistics.log_likelihood):
             return np.repeat([[0.0], [np.inf]], 2 * first.n_states - 1, axis=1)
-        position, plain = chart.position(first), self.m_step.maximise(statistics, first)
-        step = self.response.of(chart.position(plain) - position - self._origin)
-        path = (chart.centre, first, chart.parameters(position + step, plain))
+        position, plain = coordinates.position(first), self.m_step.maximise(statistics, first)
+        step = self.response.of(coordinates.position(plain) - position - self._origin)
+        path = (coordinates.centre, first, coordinates.parameters(position + step, plain))
         return np.abs(np.diff(kinetic_summaries(np.array([each.transitions for each in path])), axis=0))
 
     def _em_map(self, position: Floats) -> Floats:
-        parameters = self.chart.parameters(position)
-        return self.chart.position(self.m_step.maximise(self._expect(parameters), parameters))
+        parameters = self.coordinates.parameters(position)
+        return self.coordinates.position(self.m_step.maximise(self._expect(parameters), parameters))
 
     def _expect(self, parameters: Parameters) -> Statistics:
         statistics = self.e_step.statistics(parameters)

@@ -10,8 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.chains.lagged_draws import prior_counts
 from pmmhmm.error_bars.expansion import Expansion
-from pmmhmm.error_bars.transition_draws import prior_counts
 from pmmhmm.inference.parameters import Parameters
 
 _UNSEEN_JUMPS = 0.25
@@ -28,7 +28,7 @@ def with_unseen_jumps(
     samples: list[Parameters], expansion: Expansion, rng: np.random.Generator
 ) -> list[Parameters]:
     """Each allowed transition that is not seen gets a few jumps in half of the samples."""
-    counts = prior_counts(expansion.chart.centre.transitions) * unseen_transitions(expansion)
+    counts = prior_counts(expansion.coordinates.centre.transitions) * unseen_transitions(expansion)
     if not counts.any():
         return samples
     scales = _RULE_OF_THREE * expansion.lag * counts / (_visits(expansion) + expansion.lag)

@@ -6,20 +6,17 @@ import os
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.chains.lagged_draws import ChainSampler
 from pmmhmm.error_bars.expansion import Expansion
 from pmmhmm.error_bars.mixing import mixing
-from pmmhmm.error_bars.output_draws import draw_gaussians, draw_labels
 from pmmhmm.error_bars.rare_processes import kinetic_summaries
-from pmmhmm.error_bars.transition_draws import ChainSampler
 from pmmhmm.errors import ConvergenceWarning, warn
-from pmmhmm.estimation.output_estimators import GaussianEstimator
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
-from pmmhmm.inference.passes import Passes
+from pmmhmm.inference.parameters import Parameters
 
 _CHAINS = 4
 _SHORTEST_RUN = 50  # draws that each chain keeps; the diagnostics need them
@@ -50,8 +47,11 @@ class Gibbs:
     """It samples the posterior that takes the lagged sequences for independent."""
 
     def __init__(self, expansion: Expansion) -> None:
-        assert isinstance(expansion.e_step, Passes)
-        self._expansion, self._passes, self._fitted = expansion, expansion.e_step, expansion.chart.centre
+        self._expansion, self._passes, self._fitted = (
+            expansion,
+            expansion.e_step,
+            expansion.coordinates.centre,
+        )
         self._transitions = ChainSampler(expansion.m_step.chain, self._fitted.transitions)
         self._stopped = threading.Event()
 
@@ -118,15 +118,8 @@ class Gibbs:
     def _sweep(self, current: Parameters, rng: np.random.Generator) -> Parameters:
         path = self._passes.sampled_statistics(current, int(rng.integers(2**63)))
         chain = self._transitions.draw(path.transitions, path.first_states, current.transitions, rng)
-        return Parameters(*chain, self._draw_outputs(path.outputs, current.outputs, rng))
-
-    def _draw_outputs(self, sums: Floats, previous: Outputs, rng: np.random.Generator) -> Outputs:
-        if isinstance(previous, LabelOutputs):
-            return draw_labels(sums, previous, rng)
-        fitted, estimator = self._fitted.outputs, self._expansion.m_step.outputs
-        assert isinstance(fitted, GaussianOutputs) and isinstance(estimator, GaussianEstimator)
-        drawn = draw_gaussians(sums, previous, fitted, rng)
-        return replace(drawn, covariances=estimator.floored(drawn.covariances))
+        outputs = current.outputs._draw(path.outputs, self._fitted.outputs, self._expansion.m_step.data, rng)
+        return Parameters(*chain, outputs)
 
 
 def _run_length(count: int) -> int:
@@ -135,6 +128,6 @@ def _run_length(count: int) -> int:
 
 def _correlation_time(expansion: Expansion) -> float:
     """In sweeps, of the slowest chance to stay. A sweep keeps as much of a deviation as an EM step does."""
-    m, curvatures = expansion.chart.centre.n_states, expansion.response.curvatures
-    variances = expansion.response.basis[:, : m * m : m + 1].T ** 2 / curvatures
+    staying, curvatures = expansion.coordinates.chain.staying, expansion.response.curvatures
+    variances = expansion.response.basis[:, staying].T ** 2 / curvatures
     return float((variances @ (2 / curvatures - 1) / (variances.sum(axis=1) + 1e-12)).max())

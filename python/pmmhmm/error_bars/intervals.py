@@ -82,7 +82,7 @@ def _attribute(model: HMM, name: str) -> Any:
             raise
         except AttributeError:
             known = [each for each in dir(value) if not each.startswith("_")]
-            known += [f"outputs.{each}" for each in vars(model.outputs)]
+            known += [f"outputs.{each}" for each in dir(getattr(model, "outputs", None)) if each[0] != "_"]
             close = difflib.get_close_matches(part, known, 1, 0.5)
             hint = f"Did you mean {close[0]!r}?" if close else _REMEDY
             raise InputError(f"A model has no attribute {name!r}. {hint}") from None

@@ -1,8 +1,8 @@
 """How far the optimum moves when the statistics do.
 
 If a change in the data moves one EM step by g, it moves the fixed point by (I − J)⁻¹g, where J is the
-Jacobian of the EM map. In the chart, J is the share of the information that is lost because the states are
-hidden, and I − J is the curvature of the log-likelihood.
+Jacobian of the EM map. In local coordinates, J is the share of the information that is lost because the
+states are hidden, and I − J is the curvature of the log-likelihood.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.error_bars.coordinates import Chart
+from pmmhmm.error_bars.coordinates import Coordinates
 
 _STEP = 1e-3  # of the finite differences, in standard errors of the complete data
 _NEW = 0.002  # how much of a vector must lie outside the subspace for it to be worth a pass
@@ -39,32 +39,32 @@ class Response:
         return (self.inverse @ inside) @ self.basis + (step - inside @ self.basis) / self.other_curvatures
 
 
-def measure_response(chart: Chart, em_map: Callable[[Floats], Floats]) -> Response:
+def measure_response(coordinates: Coordinates, em_map: Callable[[Floats], Floats]) -> Response:
     """Each direction costs one call of `em_map`, which is one pass over the data.
 
     The subspace holds the directions of the hidden chain, then what J makes of them, and with few outputs
     everything.
     """
-    size, rng = len(chart.interior), np.random.default_rng(0)
+    size, rng = len(coordinates.interior), np.random.default_rng(0)
     origin = em_map(np.zeros(size))
-    centre = chart.position(chart.parameters(np.zeros(size)))
+    centre = coordinates.position(coordinates.parameters(np.zeros(size)))
 
     def jacobian_times(direction: Floats) -> Floats:
-        return chart.interior * (em_map(_STEP * direction) - origin) / _STEP
+        return coordinates.interior * (em_map(_STEP * direction) - origin) / _STEP
 
     def random_direction(part: slice) -> Floats:
         """One that keeps the constraints."""
         raw = np.zeros(size)
-        raw[part] = (chart.interior * rng.standard_normal(size))[part]
+        raw[part] = (coordinates.interior * rng.standard_normal(size))[part]
         raw *= _STEP / max(float(np.linalg.norm(raw)), 1.0)
-        return chart.interior * (chart.position(chart.parameters(raw)) - centre) / _STEP
+        return coordinates.interior * (coordinates.position(coordinates.parameters(raw)) - centre) / _STEP
 
     def add_random_direction(part: slice) -> bool:
         # The last direction that is missing can be nearly absent from one draw.
         return any(space.extend(random_direction(part)) for _ in range(3))
 
     space = _Subspace(size, min(_LARGEST_SIZE, _MEMORY_NUMBERS // size, size))
-    while add_random_direction(slice(0, chart.outputs.start)):
+    while add_random_direction(slice(0, coordinates.outputs.start)):
         pass
     space.room = min(space.room, max(_USUAL_SIZE, _DEPTH * len(space.basis)))
     images: list[Floats] = []
@@ -78,7 +78,7 @@ def measure_response(chart: Chart, em_map: Callable[[Floats], Floats]) -> Respon
     left, curvatures, right = np.linalg.svd(np.eye(len(loss)) - loss)
     curvatures = np.maximum(curvatures, _LEAST_CURVATURE)
     inverse = left.T @ right.T / curvatures[:, None]
-    return Response(right @ space.basis, curvatures, inverse, 1.0 - other_loss * chart.interior)
+    return Response(right @ space.basis, curvatures, inverse, 1.0 - other_loss * coordinates.interior)
 
 
 class _Subspace:

@@ -20,25 +20,25 @@ _STEP = 1e-2  # in the weight of a block
 
 
 def rescaled(draws: list[Parameters], expansion: Expansion, rng: np.random.Generator) -> list[Parameters]:
-    chart, basis = expansion.chart, expansion.response.basis
-    positions = np.array([chart.position(draw) for draw in draws])
+    coordinates, basis = expansion.coordinates, expansion.response.basis
+    positions = np.array([coordinates.position(draw) for draw in draws])
     centre = positions.mean(axis=0)
     deviations, scores = positions - centre, _block_scores(expansion)
     inside = deviations @ basis.T
     outside = deviations - inside @ basis
     moves = inside @ _sandwich(scores @ basis.T, expansion).T @ basis
-    moves += outside * np.where(chart.interior, _other_scale(scores, expansion), 1.0)
+    moves += outside * np.where(coordinates.interior, _other_scale(scores, expansion), 1.0)
     moves *= np.sqrt([[expansion.blocks.random_variance(rng)] for _ in draws])
     # The blocks say nothing of what never happens in them. There, all sequences count as one.
     moved = np.where(_unseen(expansion), np.sqrt(expansion.lag) * positions, centre + moves)
-    return [chart.parameters(position, draw) for position, draw in zip(moved, draws, strict=True)]
+    return [coordinates.parameters(position, draw) for position, draw in zip(moved, draws, strict=True)]
 
 
 def _block_scores(expansion: Expansion) -> Floats:
     """How one EM step moves with the weight of each block, shape (blocks, coordinates)."""
     weights = 1.0 + _STEP * np.eye(len(expansion.blocks))
-    moved = np.array([expansion.chart.position(expansion.em_step(row)) for row in weights])
-    return expansion.chart.interior * (moved - moved.mean(axis=0)) / _STEP
+    moved = np.array([expansion.coordinates.position(expansion.em_step(row)) for row in weights])
+    return expansion.coordinates.interior * (moved - moved.mean(axis=0)) / _STEP
 
 
 def _sandwich(scores: Floats, expansion: Expansion) -> Floats:
@@ -51,7 +51,7 @@ def _sandwich(scores: Floats, expansion: Expansion) -> Floats:
 
 def _other_scale(scores: Floats, expansion: Expansion) -> float:
     """One ratio for all directions outside the subspace, which are fine details of the outputs."""
-    response, interior = expansion.response, expansion.chart.interior
+    response, interior = expansion.response, expansion.coordinates.interior
     outside = scores - scores @ response.basis.T @ response.basis
     expected = response.other_curvatures[interior].sum() - response.curvatures.size
     return float(np.sqrt((outside**2).sum() / max(expected, 1.0)))
@@ -59,8 +59,8 @@ def _other_scale(scores: Floats, expansion: Expansion) -> float:
 
 def _unseen(expansion: Expansion) -> np.ndarray:
     """The coordinates of transitions that the data does not show, and of too few first states."""
-    chart = expansion.chart
-    unseen = ~chart.interior
-    unseen[chart.transitions] = unseen_transitions(expansion).ravel()
-    unseen[chart.outputs] = False
+    coordinates = expansion.coordinates
+    unseen = ~coordinates.interior
+    unseen[coordinates.chain.transitions] = unseen_transitions(expansion).ravel()
+    unseen[coordinates.outputs] = False
     return unseen

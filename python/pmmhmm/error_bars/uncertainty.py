@@ -3,41 +3,32 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from pmmhmm._progress import progress_bar
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import format_time
-from pmmhmm.error_bars.bayes import posterior_samples
-from pmmhmm.error_bars.bootstrap import bootstrap_samples
-from pmmhmm.error_bars.expansion import Expansion
-from pmmhmm.error_bars.gibbs import Gibbs
 from pmmhmm.error_bars.intervals import Quantity, central_interval, values_of
-from pmmhmm.error_bars.matching import as_model
-from pmmhmm.error_bars.rare_processes import warn_of_rare_processes
+from pmmhmm.error_bars.lagged import lagged_samples
+from pmmhmm.error_bars.samples import Samples
 from pmmhmm.errors import (
-    DataWarning,
     InputError,
     LimitError,
     PmmhmmWarning,
     collect_warnings,
-    warn,
     warn_again,
 )
-from pmmhmm.estimation.prepared_data import PreparedData, list_labels, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepared_for
 from pmmhmm.kinetics.frozen import Frozen
-from pmmhmm.models import observations
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
 from pmmhmm.models.summary import Summary
 
+_SAMPLERS: dict[str, Callable[..., Samples]] = {"lagged": lagged_samples}  # by `Model._estimator`
 _MOST_SAMPLES = 1_000_000
 _MOST_NUMBERS = 1 << 29  # in all samples together
 
@@ -107,7 +98,7 @@ class Uncertainty(Frozen):
 
         as_time = functools.partial(format_time, time_unit=self.model.time_unit)
         columns = {
-            "state": [str(state) for state in range(self.model.n_states)],
+            "state": list(self.model.state_names),
             "population": ranges("populations", "{:#.3g}".format),
             "lifetime": ranges("lifetimes", as_time),
         }
@@ -145,7 +136,7 @@ def uncertainty(
     threads : int, optional
         All cores by default.
     client : dask.distributed.Client, optional
-        Run the bootstrap on a cluster.
+        Run on a cluster.
     progress : bool, optional
         By default long work shows a bar in a terminal or notebook.
 
@@ -172,16 +163,8 @@ def uncertainty(
         )
     if method not in ("bootstrap", "bayes"):
         raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
-    if method == "bayes" and client is not None:
-        raise InputError('method="bayes" runs on one machine. Leave out client, or use method="bootstrap".')
-    info = model.fit_info
-    if method == "bayes" and info is not None and info.start == "equilibrium" and not info.reversible:
-        raise InputError(
-            'method="bayes" cannot sample a fit with both start="equilibrium" and reversible=False. '
-            'Use method="bootstrap", or fit with start="free".'
-        )
     count, rng = _sample_count(n_samples, model), generator(seed)
-    with collect_warnings() as doubts, _prepared_for(model, data, threads, client) as prepared:
+    with collect_warnings() as doubts, prepared_for(model, data, threads, client) as prepared:
         result = _sample(prepared, model, method, count, rng, progress)
     return _with_warnings(result, doubts)
 
@@ -205,59 +188,13 @@ def _sample(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Uncertainty:
-    with progress_bar("error bars, passes", progress) as bar:
-        expansion = Expansion(prepared, model, bar.update)
-    optimum = expansion.optimum
-    warn_of_rare_processes(as_model(optimum.parameters, model), optimum.statistics.transitions)
-    r_hat = effective = None
-    with progress_bar(method, progress, count if method == "bootstrap" else Gibbs.draws_needed(count)) as bar:
-        if method == "bootstrap":
-            samples = bootstrap_samples(expansion, count, rng, bar.update)
-        else:
-            draws = posterior_samples(expansion, count, rng, bar.update)
-            samples, r_hat, effective = draws.samples, draws.r_hat, draws.effective_samples
-    models, n_blocks = tuple(as_model(sample, model) for sample in samples), len(expansion.blocks)
-    return Uncertainty(
-        model, method, models, n_blocks, prepared.n_frames * model.dt / n_blocks, r_hat, effective
-    )
-
-
-@contextmanager
-def _prepared_for(model: HMM, data: Any, threads: int | None, client: Any) -> Iterator[PreparedData]:
-    """The data as the model sees it: through its bins, and on its labels."""
-    is_gaussian = isinstance(model.outputs, Gaussian)
-    if client is None:
-        data = model._observations(data)
-    bins = (
-        model.discretisation if client is not None and getattr(data, "discretisation", None) is None else None
-    )
-    with prepare(data, "gaussian" if is_gaussian else "discrete", bins, threads, client) as prepared:
-        observations.check_dt(model, prepared.engine.description)
-        prepared.lag_in_frames(model.lag)
-        yield prepared if is_gaussian else _on_labels_of(model, prepared)
-
-
-def _on_labels_of(model: HMM, prepared: PreparedData) -> PreparedData:
-    if np.array_equal(prepared.labels, np.sort(model.labels)):
-        return prepared
-    new = ~np.isin(prepared.labels, model.labels)
-    if new.all():
-        raise InputError("The model has none of the labels in the data. Pass the data that it was fitted to.")
-    if new.any():
-        warn(
-            f"{prepared.label_counts[new].sum():,} frame(s) have labels that the model does not know, "
-            f"{list_labels(prepared.labels[new])}, and count as missing. To use them, fit this data.",
-            DataWarning,
-        )
-    labels, counts = prepared.engine.scan(np.sort(model.labels))
-    return replace(prepared, labels=labels, label_counts=counts)
+    models, n_blocks, *mixing = _SAMPLERS[model._estimator](prepared, model, method, count, rng, progress)
+    return Uncertainty(model, method, models, n_blocks, prepared.n_frames * model.dt / n_blocks, *mixing)
 
 
 def _sample_count(n_samples: int, model: HMM) -> int:
     count = whole_number(n_samples, "n_samples", 2, _MOST_SAMPLES)
-    outputs = model.outputs
-    table = outputs.covariances if isinstance(outputs, Gaussian) else outputs.probabilities
-    most = _MOST_NUMBERS // (table.size + model.transition_matrix.size)
+    most = _MOST_NUMBERS // (model.outputs._size + model.transition_matrix.size)
     if count > most:
         raise LimitError(
             f"{count:,} samples of this model would take more than {_MOST_NUMBERS >> 27} GB. "

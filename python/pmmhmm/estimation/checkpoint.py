@@ -17,7 +17,8 @@ from pmmhmm.errors import FormatError, InputError
 from pmmhmm.estimation.acceleration import Accelerator
 from pmmhmm.estimation.em import EM, Expectation, evaluate
 from pmmhmm.estimation.m_step import MStep
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
+from pmmhmm.inference.parameters import Parameters
+from pmmhmm.outputs.base import Outputs
 
 _FORMAT = "pmmhmm checkpoint 1"
 _WRITING_SHARE = 0.05  # of the time, at most
@@ -47,7 +48,7 @@ class Checkpoint:
         arrays |= {
             "transitions": parameters.transitions,
             "initial": parameters.initial,
-            **vars(parameters.outputs),
+            **parameters.outputs._to_arrays(),
         }
         arrays |= {"history": em.history, "gain": em.gain, "objective": em.best.objective}
         if em.accelerator:
@@ -56,15 +57,16 @@ class Checkpoint:
             np.savez(file, **arrays)
         self._due = began + (time.monotonic() - began) / _WRITING_SHARE
 
-    def resume(self, expect: Expectation, m_step: MStep) -> tuple[EM, list[float]] | None:
+    def resume(
+        self, expect: Expectation, m_step: MStep, family: type[Outputs]
+    ) -> tuple[EM, list[float]] | None:
         """The loop as it was, with the log-likelihoods of its restarts, or None if there is no file."""
         if not self._path.exists():
             return None
-        saved = self._read()
-        if str(saved["identity"]) != self._identity:
+        saved, names = self._read(), family._BY_STATE + family._SHARED
+        if str(saved["identity"]) != self._identity or not saved.keys() >= set(names):
             raise self._of_another_fit()
-        kind: Any = LabelOutputs if "labels" in saved else GaussianOutputs
-        outputs = kind(*(saved[name] for name in kind.__dataclass_fields__))
+        outputs = family._unchecked(**{name: saved[name] for name in names})
         best = evaluate(Parameters(saved["transitions"], saved["initial"], outputs), expect, m_step)
         # The same lengths and labels in another order are other data, and this shows it.
         if not np.isclose(best.objective, saved["objective"], rtol=1e-10, atol=1e-8):

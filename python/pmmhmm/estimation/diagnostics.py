@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from pmmhmm._types import Floats
 from pmmhmm.data.phrases import counted
 from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+from pmmhmm.inference.parameters import Parameters
 from pmmhmm.kinetics.matrices import graph
 
 _EMPTY_FRAMES = 1.0  # in each lagged sequence
@@ -44,7 +44,7 @@ def warn_of_needless_states(parameters: Parameters, counts: Floats, lag: int) ->
     visits = counts.sum(axis=1)
     empty = visits < min(_EMPTY_FRAMES * lag, 1e-3 * visits.sum())
     brief = (parameters.transitions.diagonal() < np.exp(-1)) & ~empty
-    overlaps = _overlaps(parameters.outputs)
+    overlaps = parameters.outputs._overlaps(parameters.outputs)
     alike = [
         pair
         for pair in itertools.combinations(np.flatnonzero(~empty).tolist(), 2)
@@ -88,34 +88,6 @@ def warn_of_broken_links(counts: Floats, lag: int) -> None:
     )
 
 
-def warn_of_floor(states: list[int]) -> None:
-    if states:
-        warn(
-            f"The width of state(s) {', '.join(map(str, states))} is held at the variance floor: the "
-            "signal sits on one value there, as when a detector saturates. Set such frames to NaN, or use "
-            "bins.",
-            ModelWarning,
-        )
-
-
 def _states(chosen: np.ndarray) -> str:
     indices = ", ".join(map(str, np.flatnonzero(chosen)))
     return f"state {indices} is" if chosen.sum() == 1 else f"states {indices} are"
-
-
-def _overlaps(outputs: Outputs) -> Floats:
-    """Bhattacharyya coefficients between the states' outputs: 1 where they are the same."""
-    if isinstance(outputs, LabelOutputs):
-        roots = np.sqrt(outputs.probabilities)
-        return roots @ roots.T
-    return _gaussian_overlaps(outputs)
-
-
-def _gaussian_overlaps(outputs: GaussianOutputs) -> Floats:
-    rows = []
-    own = np.linalg.slogdet(outputs.covariances)[1]
-    for state, (mean, covariance) in enumerate(zip(outputs.means, outputs.covariances, strict=True)):
-        pooled, gaps = (outputs.covariances + covariance) / 2, outputs.means - mean
-        distances = (gaps * np.linalg.solve(pooled, gaps[:, :, None])[:, :, 0]).sum(axis=1)
-        rows.append(np.exp((own + own[state]) / 4 - np.linalg.slogdet(pooled)[1] / 2 - distances / 8))
-    return np.array(rows)

@@ -13,7 +13,7 @@ from pmmhmm.estimation.fit_run import FitRun
 from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
+from pmmhmm.preparation.base import repeated_on
 
 
 def fit(
@@ -21,7 +21,7 @@ def fit(
     n_states: int,
     lag: Time,
     *,
-    outputs: Literal["discrete", "gaussian"] = "discrete",
+    outputs: str = "discrete",
     bins: Any = None,
     start: Literal["free", "equilibrium"] = "free",
     reversible: bool = True,
@@ -43,13 +43,14 @@ def fit(
     Parameters
     ----------
     data : Trajectories, array or list of arrays
-        Labels, or a signal for `bins` or Gaussian outputs. NaN, and the label -1, mark a missing frame.
+        Labels, or a signal for `bins` or other `outputs`. NaN, and the label -1, mark a missing frame.
     n_states : int
         The number of hidden states.
     lag : int or str
         A number of frames, or a time such as "0.7 us".
-    outputs : {"discrete", "gaussian"}
-        A table of probabilities on the labels, or a normal distribution of the signal, for each state.
+    outputs : {"discrete", "gaussian", "von_mises", "photons"}
+        What a state looks like: a table of probabilities on the labels, a normal distribution of the
+        signal, a bell curve on the circle for each angle, or a share of the acceptor in two colours' counts.
     bins : int, array_like, "auto" or Bins, optional
         Turns a continuous signal into labels. The model remembers the bins.
     start : {"free", "equilibrium"}
@@ -57,8 +58,9 @@ def fit(
     reversible : bool
         Whether the hidden chain is held to detailed balance.
     init : HMM, optional
-        The starting model, in place of the guess from PCCA+. It may be of another lag, and brings its bins
-        or its Gaussian outputs. Transitions that are exactly zero in it stay so.
+        The starting model, in place of the guess from PCCA+. It may be of another lag, and brings its
+        preparation, its bins and its kind of outputs. Transitions that are exactly zero in it stay so, at
+        any lag.
     tol : float
         The fit ends when an iteration raises the objective by less than this.
     max_iter : int
@@ -107,8 +109,12 @@ def fit(
         restarts, seed, accelerate, checkpoint,
     )  # fmt: skip
     if init is not None and bins is None:
-        outputs = "gaussian" if isinstance(init.outputs, Gaussian) else outputs
-        bins = init.discretisation if getattr(data, "discretisation", None) is None else None
+        data, outputs = (
+            repeated_on(data, init.preparation),
+            init._family if outputs == "discrete" else outputs,
+        )
+        if outputs == init._family and getattr(data, "discretisation", None) is None:
+            bins = init.discretisation
     try:
         with prepare(data, outputs, bins, threads, client) as prepared:
             return FitRun(prepared, settings, lag).run()

@@ -13,14 +13,13 @@ from pmmhmm.errors import InputError, collect_warnings, warn_again
 from pmmhmm.estimation import diagnostics
 from pmmhmm.estimation.balance import MOST_LABELS_TESTED, warn_if_driven
 from pmmhmm.estimation.checkpoint import Checkpoint
-from pmmhmm.estimation.conversion import from_model, m_step_for, reordered, state_order, to_model
+from pmmhmm.estimation.conversion import from_model, m_step_for, state_order, to_model
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.guess import Guesser
-from pmmhmm.estimation.output_estimators import GaussianEstimator
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.estimation.settings import Settings
-from pmmhmm.estimation.starts import Starter, constrained
-from pmmhmm.inference.parameters import GaussianOutputs, Parameters
+from pmmhmm.estimation.starts import Starter
+from pmmhmm.inference.parameters import Parameters
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 
@@ -52,7 +51,11 @@ class FitRun:
         return self._model(em)
 
     def _optimise(self) -> EM:
-        resumed = self.checkpoint.resume(self.expect, self.m_step) if self.checkpoint else None
+        resumed = (
+            self.checkpoint.resume(self.expect, self.m_step, self.prepared.family)
+            if self.checkpoint
+            else None
+        )
         if resumed:
             em, self.restarts = resumed
         else:
@@ -69,7 +72,7 @@ class FitRun:
         if settings.init is None:
             first = self._starter().best_guess()
         else:
-            first = constrained(from_model(self.prepared, settings.init, self.lag), self.m_step)
+            first = self.m_step.constrained(from_model(self.prepared, settings.init, self.lag))
         self.latest = best = self._loop_from(first)
         if not settings.restarts:
             return best
@@ -128,7 +131,7 @@ class FitRun:
     def _model(self, em: EM) -> HMM:
         order = state_order(self.prepared, em.best.parameters)
         parameters, counts = (
-            reordered(em.best.parameters, order),
+            em.best.parameters.reordered(order),
             em.best.statistics.transitions[np.ix_(order, order)],
         )
         agree = diagnostics.count_at_best(self.restarts) == len(self.restarts) if self.restarts else None
@@ -139,10 +142,7 @@ class FitRun:
             diagnostics.warn_of_broken_links(counts, self.lag)
             if self.settings.reversible and not warn_if_driven(counts, self.lag):
                 self._warn_if_labels_are_driven()
-            if isinstance(self.m_step.outputs, GaussianEstimator) and isinstance(
-                parameters.outputs, GaussianOutputs
-            ):
-                diagnostics.warn_of_floor(self.m_step.outputs.states_at_floor(parameters.outputs))
+            parameters.outputs._warn_of_fit(self.m_step.data)
         warn_again(doubts)
         info = FitInfo(
             em.converged,
@@ -175,7 +175,7 @@ def _check_enough_labels(prepared: PreparedData, n_states: int) -> None:
             "Check the file and the column, or cluster more finely."
         )
     if n_states > n:
-        kind = "distinct labels" if prepared.survey is None else "distinct levels of the signal"
+        kind = "distinct labels" if prepared.summary.signal is None else "distinct levels of the signal"
         raise InputError(
             f"There are more states ({n_states}) than {kind} ({n}), so no starting model can be guessed. "
             "Ask for fewer states, cluster more finely, or give a starting model with init=."

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +9,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from pmmhmm._types import Floats
-from pmmhmm.estimation.output_estimators import GaussianEstimator
 from pmmhmm.estimation.prepared_data import PreparedData
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Outputs, Parameters
+from pmmhmm.inference.parameters import Parameters
 from pmmhmm.kinetics.matrices import graph, row_sums, scale
 from pmmhmm.kinetics.pcca import clipped_memberships
+from pmmhmm.kinetics.probabilities import BLEND
 from pmmhmm.kinetics.spectrum import reversible_spectrum
 
-BLEND = 0.01  # of even weight, because what starts at zero stays there under EM
 _MOST_PAIRS = 1 << 20  # with many labels; it bounds the memory of the counts
 _PAIRS_PER_LABEL = 16  # unless that leaves fewer than this
 _FEW_LABELS = 2048
@@ -63,18 +61,6 @@ class Guesser:
         memberships[kept] = clipped_memberships(right)
         return memberships
 
-    def by_level(self, n_states: int) -> Floats:
-        """Memberships that split a signal by its value alone, for states that are not metastable."""
-        from pmmhmm.estimation.survey import k_means
-
-        sample, cells = self._labelled_sample()
-        points = (sample - sample.mean(axis=0)) / sample.std(axis=0).clip(1e-300)
-        centres = k_means(points[:: 1 + len(points) // 10_000], n_states)
-        nearest = ((points[:, None, :] - centres) ** 2).sum(axis=2).argmin(axis=1)
-        shape = (len(self.prepared.labels), n_states)
-        votes = np.bincount(cells * n_states + nearest, minlength=shape[0] * n_states).reshape(shape) + 1e-3
-        return votes / votes.sum(axis=1, keepdims=True)
-
     def random(self, n_states: int, rng: np.random.Generator) -> Floats:
         """Memberships round labels drawn at random, spread over their neighbours in the counts."""
         weights = self.prepared.label_counts**0.5
@@ -101,32 +87,5 @@ class Guesser:
         # The blend is relative to the jumps that there are, or it would swamp slow ones.
         jumps = max(flux.sum() - flux.trace(), 1.0 / self.counts.sum())
         flux += BLEND * (jumps / m**2 * np.minimum.outer(populations, populations) * m + np.diag(populations))
-        return Parameters(
-            flux / flux.sum(axis=1, keepdims=True), flux.sum(axis=1) / flux.sum(), self._outputs(memberships)
-        )
-
-    def _outputs(self, memberships: Floats) -> Outputs:
-        prepared, survey = self.prepared, self.prepared.survey
-        if survey is None:
-            joint = memberships.T * prepared.label_counts
-            probabilities = (1 - BLEND) * joint / joint.sum(axis=1, keepdims=True) + BLEND / joint.shape[1]
-            return LabelOutputs(np.ascontiguousarray(probabilities), prepared.labels)
-        sample, cells = self._labelled_sample()
-        # Squaring sharpens them: a little weight on a distant state would widen a Gaussian a lot.
-        shares = memberships[cells].T ** 2
-        shares /= shares.sum(axis=1, keepdims=True)
-        means = shares @ sample
-        covariances = [
-            (share * (sample - mean).T) @ (sample - mean) for share, mean in zip(shares, means, strict=True)
-        ]
-        return GaussianOutputs(
-            means, GaussianEstimator(survey.narrowest).floored(np.array(covariances)), survey.bounds
-        )
-
-    def _labelled_sample(self) -> tuple[Floats, np.ndarray]:
-        """The survey's frames, and the index of each one's label."""
-        survey = self.prepared.survey
-        if survey is None:
-            raise TypeError("only Gaussian outputs have a signal")
-        cells = survey.cells._labels(survey.sample, Counter())
-        return survey.sample, np.searchsorted(self.prepared.labels, cells)
+        outputs = self.prepared.family._guess(memberships, self.prepared.summary)
+        return Parameters(flux / flux.sum(axis=1, keepdims=True), flux.sum(axis=1) / flux.sum(), outputs)

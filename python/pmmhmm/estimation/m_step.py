@@ -7,41 +7,41 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.estimation.chain_estimator import ChainEstimator
-from pmmhmm.estimation.output_estimators import OutputEstimator, probabilities_from_roots
+from pmmhmm.chains.lagged_estimator import ChainEstimator
 from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.outputs.base import DataSummary
 
 
 @dataclass(frozen=True, eq=False)
 class MStep:
+    """Coordinates come with their information, so that information × EM step is about the gradient."""
+
     chain: ChainEstimator
-    outputs: OutputEstimator
+    data: DataSummary
 
     def maximise(self, statistics: Statistics, previous: Parameters) -> Parameters:
         """The next parameters, from the statistics of an E-step at `previous`."""
         chain = self.chain.maximise(statistics.transitions, statistics.first_states, previous.transitions)
-        return Parameters(*chain, self.outputs.maximise(statistics.outputs, previous.outputs))
+        return Parameters(*chain, previous.outputs._maximise(statistics.outputs, self.data))
 
     def objective(self, statistics: Statistics, parameters: Parameters) -> float:
         """What EM raises: the log-likelihood with the prior on the outputs."""
-        return statistics.log_likelihood + self.outputs.log_prior(parameters.outputs)
+        return statistics.log_likelihood + float(parameters.outputs._log_prior(self.data))
 
     def coordinates(self, parameters: Parameters) -> Floats:
-        """The roots of the m² transition and m initial probabilities, and then the outputs' coordinates."""
-        chain = np.sqrt(np.concatenate([parameters.transitions.ravel(), parameters.initial]))
-        return np.concatenate([chain, self.outputs.coordinates(parameters.outputs)])
+        return np.concatenate(
+            [self.chain.coordinates(parameters), parameters.outputs._coordinates(self.data)]
+        )
 
     def information(self, statistics: Statistics, parameters: Parameters) -> Floats:
-        """The Fisher information of the complete data along each coordinate."""
-        rows = np.append(statistics.transitions.sum(axis=1), statistics.first_states.sum())
-        chain = np.repeat(4.0 * (rows + 1e-9), parameters.n_states)
-        return np.concatenate([chain, self.outputs.information(statistics.outputs, parameters.outputs)])
+        of_outputs = parameters.outputs._information(statistics.outputs, self.data)
+        return np.concatenate([self.chain.information(statistics), of_outputs])
 
     def from_coordinates(self, coordinates: Floats, plain: Parameters, statistics: Statistics) -> Parameters:
         """Valid parameters for any coordinates. `plain` is the EM step that they go beyond."""
-        m = plain.n_states
-        transitions = probabilities_from_roots(coordinates[: m * m], plain.transitions)
-        initial = probabilities_from_roots(coordinates[m * m : m * m + m], plain.initial)
-        visits = statistics.transitions.sum(axis=1, keepdims=True) + 1e-9
-        chain = self.chain.project(visits * transitions * (plain.transitions > 0), initial)
-        return Parameters(*chain, self.outputs.from_coordinates(coordinates[m * m + m :], plain.outputs))
+        chain, others = self.chain.from_coordinates(coordinates, plain, statistics)
+        return Parameters(*chain, plain.outputs._from_coordinates(others, self.data))
+
+    def constrained(self, parameters: Parameters) -> Parameters:
+        """The nearest parameters within the constraints, so that the objective rises from the first step."""
+        return Parameters(*self.chain.project(parameters.transitions, parameters.initial), parameters.outputs)

@@ -1,12 +1,12 @@
-"""Data prepared once, for any number of fits."""
+"""Data prepared once, for any number of fits, scans and tests."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,30 +17,55 @@ from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.engine import Engine, EStep, LocalEngine, as_engine_data
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn, warn_again
-from pmmhmm.inference.blocks import Blocks
-from pmmhmm.preparation.bins import bins_from_summary, summarise_for_bins
-from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.inference.blocks import Blocks, spread_stretches
+from pmmhmm.inference.frames import check_unknown_labels
+from pmmhmm.inference.frames import list_labels as list_labels
+from pmmhmm.models.base import Model
+from pmmhmm.outputs.base import DataSummary, Outputs
+from pmmhmm.outputs.families import family_named
+from pmmhmm.preparation.base import repeated_on
 from pmmhmm.preparation.discretisation import Discretisation
-from pmmhmm.preparation.signal_summary import SignalSummary
+from pmmhmm.trajectories import Trajectories
 
-if TYPE_CHECKING:
-    from pmmhmm.estimation.survey import Survey
-
-_LISTED = 6
-_FEW_LONE_LABELS = 100
+_KEPT_COUNTS = 1 << 23  # stored entries of all the count matrices that are kept
 
 
 @dataclass(frozen=True, eq=False)
 class PreparedData:
-    """With Gaussian outputs there is a `survey`, and the labels are its rough cells."""
+    """The data in an engine, with labels. For outputs on a signal, those are its rough cells.
+
+    Counts are kept, so whoever asks for them must not change them.
+    """
 
     engine: Engine
-    labels: Integers
-    label_counts: Integers
-    discretisation: Discretisation | None
-    survey: Survey | None
+    family: type[Outputs]
+    summary: DataSummary
     threads: int | None
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    _counts: dict[Any, list[sparse.csr_array]] = field(default_factory=dict, init=False, repr=False)
+    _parts: dict[Any, PreparedData] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def labels(self) -> Integers:
+        return self.summary.labels
+
+    @property
+    def label_counts(self) -> Integers:
+        return self.summary.label_counts
+
+    @property
+    def discretisation(self) -> Discretisation | None:
+        return self.summary.discretisation
+
+    @property
+    def model_arguments(self) -> dict[str, Any]:
+        """What every model of this data is built with."""
+        preparation = self.engine.description.preparation
+        return {
+            "dt": (self.dt, self.time_unit),
+            "discretisation": self.discretisation,
+            "preparation": preparation,
+        }
 
     @property
     def dt(self) -> float:
@@ -78,16 +103,40 @@ class PreparedData:
             )
 
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
-        counts = self.engine.transition_counts(lag, every)
+        counts = self._kept((lag, every), lambda: [self.engine.transition_counts(lag, every)])[0]
         if not counts.nnz and every > 1:
             return self.transition_counts(lag)
         if not counts.nnz:
             raise InputError(f"Every pair of frames {lag:,} apart has a missing frame. Choose another lag.")
         return counts
 
+    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
+        return self._kept((lag, blocks.edges.tobytes()), lambda: self.engine.block_counts(lag, blocks))
+
     def e_step(self, n_states: int, lag: int, *, phase_step: int = 1, blocks: Blocks | None = None) -> EStep:
-        on_signal = self.survey is not None
+        on_signal = self.summary.signal is not None
         return self.engine.e_step(n_states, lag, on_signal=on_signal, phase_step=phase_step, blocks=blocks)
+
+    def part(self, most_frames: int, stride: int = 1) -> PreparedData:
+        """About so many frames from all through the data, in this process, with every `stride`-th kept."""
+        if stride == 1 and self.n_frames <= most_frames:
+            return self
+        if (most_frames, stride) not in self._parts:
+            engine = LocalEngine(part_of(self.engine, most_frames, stride), self.threads)
+            rule = self.discretisation if engine.description.discretisation is None else None
+            with collect_warnings():  # the whole has given them
+                summary = self.family._summarise(engine, rule)
+            self._parts[most_frames, stride] = PreparedData(engine, self.family, summary, self.threads)
+        return self._parts[most_frames, stride]
+
+    def _kept(self, key: Any, count: Callable[[], list[sparse.csr_array]]) -> list[sparse.csr_array]:
+        """Those used longest ago make room."""
+        counts = self._counts[key] = self._counts.pop(key, None) or count()
+        kept = list(self._counts.items())[::-1]
+        sizes = np.cumsum([sum(each.nnz + each.shape[0] for each in matrices) for _, matrices in kept])
+        for old, _ in kept[sizes.searchsorted(_KEPT_COUNTS) :]:
+            self._counts.pop(old, None)
+        return counts
 
 
 @contextmanager
@@ -95,28 +144,37 @@ def prepare(
     data: Any, outputs: str = "discrete", bins: Any = None, threads: int | None = None, client: Any = None
 ) -> Iterator[PreparedData]:
     """Check, label and scan the data. `bins` may also be a model's discretisation, for raw data."""
-    if outputs not in ("discrete", "gaussian"):
-        raise InputError(f'outputs must be "discrete" or "gaussian"; got {outputs!r}.')
-    if outputs == "gaussian" and bins is not None:
-        raise InputError(
-            "Gaussian outputs describe the signal itself. Leave out bins, or the Gaussian outputs."
-        )
-    many_columns = outputs == "gaussian" or isinstance(bins, Clustering)
-    columns = "any" if many_columns else "labels" if bins is None else "one"
-    with single_threaded_blas(), closing(_open_engine(data, columns, threads, client)) as engine:
+    family = family_named(outputs)
+    with open_engine(data, family._columns(bins), threads, client) as engine:
         with collect_warnings() as doubts:
-            survey, discretisation = _label(engine, outputs, bins)
-            labels, counts = engine.scan()
-            if not len(labels):
-                raise InputError("There is no data: every frame is missing. Check the file and the column.")
-            _warn_of_lone_labels(counts)
-            if survey is None and len(engine.lengths) > 1 and _keep_largest_set(engine, labels, counts):
-                labels, counts = engine.scan()
+            summary = family._summarise(engine, bins)
         warn_again(doubts)
-        yield PreparedData(engine, labels, counts, discretisation, survey, threads, tuple(map(str, doubts)))
+        yield PreparedData(engine, family, summary, threads, tuple(map(str, doubts)))
 
 
-def _open_engine(data: Any, columns: str, threads: int | None, client: Any) -> Engine:
+@contextmanager
+def prepared_for(
+    model: Model, data: Any, threads: int | None = None, client: Any = None
+) -> Iterator[PreparedData]:
+    """The data as `model` sees it: through its preparation and its bins, and on its labels."""
+    data = model._observations(data) if client is None else repeated_on(data, model.preparation)
+    is_raw = client is not None and getattr(data, "discretisation", None) is None
+    with prepare(data, model._family, model.discretisation if is_raw else None, threads, client) as prepared:
+        model._check_dt(prepared.engine.description)
+        prepared.lag_in_frames(model.lag)
+        yield _on_labels(prepared, np.sort(getattr(model, "labels", prepared.labels)))
+
+
+@contextmanager
+def open_engine(data: Any, columns: str, threads: int | None, client: Any) -> Iterator[Engine]:
+    """The data on this machine's threads, or on a cluster. `columns` is as for `as_engine_data`."""
+    with single_threaded_blas(), closing(_new_engine(data, columns, threads, client)) as engine:
+        if not engine.lengths.any():
+            raise InputError("There is no data: the trajectories have no frames.")
+        yield engine
+
+
+def _new_engine(data: Any, columns: str, threads: int | None, client: Any) -> Engine:
     if client is None:
         return LocalEngine(as_engine_data(data, columns), threads)
     from pmmhmm.distributed.engine import DaskEngine  # it needs an optional library
@@ -124,64 +182,37 @@ def _open_engine(data: Any, columns: str, threads: int | None, client: Any) -> E
     return DaskEngine(data, columns, client)
 
 
-def _label(engine: Engine, outputs: str, bins: Any) -> tuple[Survey | None, Discretisation | None]:
+def _on_labels(prepared: PreparedData, labels: Integers) -> PreparedData:
+    if np.array_equal(prepared.labels, labels):
+        return prepared
+    new = ~np.isin(prepared.labels, labels)
+    if new.all():
+        raise InputError("The model has none of the labels in the data. Pass the data that it was fitted to.")
+    check_unknown_labels(prepared.labels[new], int(prepared.label_counts[new].sum()), prepared.n_frames)
+    labels, counts = prepared.engine.scan(labels)
+    return replace(prepared, summary=replace(prepared.summary, labels=labels, label_counts=counts))
+
+
+def part_of(engine: Engine, most_frames: int, stride: int = 1) -> Trajectories:
+    """Stretches from all through the engine's data as it was given. Local ones are views."""
+    owners, starts, stops = spread_stretches(engine.lengths, most_frames * stride).T
+    firsts = (engine.lengths.cumsum() - engine.lengths)[owners]
+    pieces: dict[int, list[np.ndarray]] = {}
+    for shard in engine.map_signal(partial(_pieces_in, firsts + starts, firsts + stops, stride)):
+        for index, piece in shard:
+            pieces.setdefault(index, []).append(piece)
+    arrays = [each[0] if len(each) == 1 else np.concatenate(each) for each in pieces.values()]
     described = engine.description
-    if not engine.lengths.any():
-        raise InputError("There is no data: the trajectories have no frames.")
-    if outputs == "gaussian":
-        from pmmhmm.estimation.survey import survey_signal  # it loads scipy.cluster
-
-        survey = survey_signal(engine)
-        with collect_warnings():  # the survey has reported the spikes
-            engine.discretise(survey.cells)
-        return survey, None
-    if bins is None:
-        return None, described.discretisation
-    if not isinstance(bins, Discretisation):
-        request = bins
-        summary = reduce(
-            SignalSummary.merged, engine.map_signal(lambda shard, _: summarise_for_bins(shard, request))
-        )
-        name = described.columns[0] if described.columns else None
-        bins = bins_from_summary(
-            summary, bins, period=described.periods[0], name=name, unit=described.signal_unit
-        )
-    engine.discretise(bins)
-    return None, bins
+    return described._with_arrays(arrays, names=None, dt=(described.dt * stride, described.time_unit))
 
 
-def _warn_of_lone_labels(counts: Integers) -> None:
-    lone = int(np.count_nonzero(counts == 1))
-    if lone > max(_FEW_LONE_LABELS, counts.sum() / 2):
-        warn(
-            f"{lone:,} of {counts.sum():,} frames have a label that is seen only once, which says nothing of "
-            'kinetics. Cluster more coarsely, or for a signal use bins= or outputs="gaussian".',
-            DataWarning,
-        )
-
-
-def _keep_largest_set(engine: Engine, labels: Integers, counts: Integers) -> bool:
-    """Nothing in the data weighs disjoint sets of labels against each other, so only one can be fitted."""
-    of_label, of_trajectory = engine.linked_sets()
-    sets, members = np.unique(of_label, return_inverse=True)
-    if len(sets) == 1:
-        return False
-    shares = np.bincount(members, counts) / counts.sum()
-    order = np.argsort(-shares, kind="stable")
-    described = [
-        f"{list_labels(labels[members == index])} ({shares[index]:.1%} of the frames)"
-        for index in order[:_LISTED]
-    ]
-    warn(
-        f"The trajectories lie on {len(sets):,} disjoint sets of labels, which no transition connects: "
-        f"{'; '.join(described)}{'; …' * (len(sets) > _LISTED)}. Only the first, the largest, is fitted. "
-        "Fit the others apart, or add data that connects them.",
-        DataWarning,
-    )
-    engine.keep(np.flatnonzero(of_trajectory == sets[order[0]]))
-    return True
-
-
-def list_labels(labels: Integers) -> str:
-    more = f", … {len(labels):,} in all" * (len(labels) > _LISTED)
-    return "{" + ", ".join(map(str, labels[:_LISTED])) + more + "}"
+def _pieces_in(
+    starts: Integers, stops: Integers, stride: int, shard: Trajectories, offsets: Integers
+) -> list[tuple[int, np.ndarray]]:
+    """What a shard holds of each stretch, whose ends count through all trajectories laid end to end."""
+    low, high = np.maximum(starts, offsets[0]), np.minimum(stops, offsets[-1] + shard.lengths[-1])
+    low += (starts - low) % stride
+    held = np.flatnonzero(low < high)
+    owners = offsets.searchsorted(low[held], side="right") - 1
+    cuts = np.column_stack([held, owners, low[held] - offsets[owners], high[held] - offsets[owners]])
+    return [(index, shard[owner][start:stop:stride]) for index, owner, start, stop in cuts.tolist()]

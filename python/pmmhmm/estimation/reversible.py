@@ -10,8 +10,6 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import ConvergenceWarning, warn
 from pmmhmm.inference.frames import thread_count
 
-_MOST_NEWTON_STEPS = 200
-
 
 def reversible_matrix(
     counts: sparse.csr_array, threads: int | None = None
@@ -39,30 +37,3 @@ def reversible_matrix(
     return sparse.csr_array(
         (weights / totals[rows], (both.row, both.col)), (n, n)
     ), stationary / stationary.sum()
-
-
-def flux_with_populations(counts: Floats, populations: Floats) -> Floats:
-    """The most likely symmetric flux (m, m) whose rows sum to `populations`.
-
-    It is Sᵢⱼ / (λᵢ + λⱼ) with S = C + Cᵀ, where λ minimises the convex π·λ − ½ Σ Sᵢⱼ ln(λᵢ + λⱼ).
-    """
-    symmetric = (counts + counts.T) / counts.sum()
-    # A state that never stays would put its λ on the boundary, where Newton's method crawls.
-    np.fill_diagonal(symmetric, np.maximum(symmetric.diagonal(), 1e-12 * symmetric.sum(axis=1)))
-    multipliers = symmetric.sum(axis=1) / (2 * populations)
-    for _ in range(_MOST_NEWTON_STEPS):
-        sums = multipliers[:, None] + multipliers
-        flux = symmetric / sums
-        excess = flux.sum(axis=1) - populations
-        if (np.abs(excess) <= 1e-13 * populations).all():
-            break
-        hessian = flux / sums + np.diag((flux / sums).sum(axis=1))
-        scale = hessian.diagonal() ** -0.5
-        step = scale * np.linalg.solve(
-            scale[:, None] * hessian * scale + 1e-14 * np.eye(len(scale)), scale * excess
-        )
-        # No λ may fall by more than half at once, which keeps the step where the model of it holds.
-        multipliers = multipliers + step / max(1.0, 2.0 * (-step / multipliers).max())
-    np.fill_diagonal(flux, 0.0)
-    flux /= max(1.0, (flux.sum(axis=1) / populations).max())
-    return flux + np.diag(np.maximum(populations - flux.sum(axis=1), 0.0))

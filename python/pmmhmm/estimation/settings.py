@@ -9,9 +9,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmmhmm._types import Seed
+from pmmhmm.chains.lagged_estimator import ChainEstimator
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError
-from pmmhmm.estimation.chain_estimator import ChainEstimator
 from pmmhmm.kinetics.checks import NO_LIMIT, as_distribution
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.hmm import HMM

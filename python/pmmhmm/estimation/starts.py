@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.estimation.conversion import reordered, state_order
+from pmmhmm.estimation.conversion import state_order
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.guess import Guesser
 from pmmhmm.estimation.m_step import MStep
 from pmmhmm.estimation.prepared_data import PreparedData
-from pmmhmm.inference.parameters import LabelOutputs, Parameters
-from pmmhmm.preparation.bins import Bins
+from pmmhmm.inference.parameters import Parameters
 
 _WARM_UP_FRAMES = 200_000
 _WARM_UP_FRAMES_PER_PARAMETER = 100
@@ -32,8 +31,7 @@ class Starter:
 
     def best_guess(self) -> Parameters:
         memberships = [self.guesser.metastable(self.n_states)]
-        if self.prepared.survey is not None:
-            memberships.append(self.guesser.by_level(self.n_states))
+        memberships += self.prepared.family._other_memberships(self.n_states, self.prepared.summary)
         return self._warmed_up([self._from_memberships(each) for each in memberships])
 
     def random_guess(self, rng: np.random.Generator) -> Parameters:
@@ -43,15 +41,12 @@ class Starter:
         guess = self.guesser.parameters(memberships)
         known = self.m_step.chain.populations
         if known is not None:
-            guess = reordered(guess, state_order(self.prepared, guess))
-            if self.prepared.survey is None and not isinstance(self.prepared.discretisation, Bins):
-                guess = reordered(guess, np.argsort(np.argsort(-known, kind="stable")))
-        return constrained(guess, self.m_step)
+            guess = guess.reordered(state_order(self.prepared, guess, known))
+        return self.m_step.constrained(guess)
 
     def _warmed_up(self, guesses: list[Parameters]) -> Parameters:
         """The best guess after early iterations on a few lagged sequences, as each sees every slow jump."""
-        outputs = guesses[0].outputs
-        size = outputs.probabilities.size if isinstance(outputs, LabelOutputs) else outputs.covariances.size
+        size = guesses[0].outputs._size
         wanted = max(_WARM_UP_FRAMES, _WARM_UP_FRAMES_PER_PARAMETER * size) if self.accelerate else np.inf
         phase_step = int(np.clip(self.prepared.label_counts.sum() / wanted, 1, self.lag))
         if phase_step < 3 and len(guesses) == 1:
@@ -62,19 +57,9 @@ class Starter:
             (em.run(_WARM_UP_TOL, _WARM_UP_ITERATIONS).best for em in runs), key=lambda each: each.objective
         )
         # What these sequences did not show must not start so near to zero that EM cannot bring it back.
-        warm, cold = best.parameters, guesses[0]
-        if isinstance(warm.outputs, LabelOutputs) and isinstance(cold.outputs, LabelOutputs):
-            probabilities = _blend(warm.outputs.probabilities, cold.outputs.probabilities)
-            warm = replace(warm, outputs=replace(warm.outputs, probabilities=probabilities))
-        even = np.full(self.n_states, 1.0 / self.n_states)
-        return constrained(replace(warm, initial=_blend(warm.initial, even)), self.m_step)
-
-
-def _blend(main: Floats, other: Floats) -> Floats:
-    return 0.999 * main + 0.001 * other
-
-
-def constrained(parameters: Parameters, m_step: MStep) -> Parameters:
-    """The nearest parameters within the constraints, so that the objective rises from the first step."""
-    transitions, initial = m_step.chain.project(parameters.transitions, parameters.initial)
-    return Parameters(transitions, initial, parameters.outputs)
+        warm = best.parameters
+        initial, outputs = (
+            0.999 * warm.initial + 0.001 / self.n_states,
+            warm.outputs._softened(guesses[0].outputs),
+        )
+        return self.m_step.constrained(Parameters(warm.transitions, initial, outputs))

@@ -53,7 +53,8 @@ class LabelFrames(Frames):
         if data.n_columns != 1:
             raise InputError(
                 f"Labels are one value a frame, but the data has {data.n_columns} columns. Choose one with "
-                'column= (--column), cluster them with pmmhmm.cluster, or use outputs="gaussian".'
+                "pmmhmm.load(data, column=...) or --column, cluster them with pmmhmm.cluster, or use "
+                'outputs="gaussian".'
             )
         super().__init__(data, threads)
         seen, counts = self._scan()
@@ -118,8 +119,8 @@ def check_unknown_labels(labels: Integers, their_frames: int, n_frames: int) -> 
     """Tell the user of the labels in the data that a model lacks."""
     if their_frames:
         warn(
-            f"{their_frames:,} of {n_frames:,} frames have labels that are new to the model, "
-            f"{list_labels(labels)}, and count as missing. To use them, fit the model on this data too.",
+            f"{their_frames:,} of {n_frames:,} frames have labels that are new to the model "
+            f"({list_labels(labels)[1:-1]}) and count as missing. To use them, fit the model on this data too.",
             DataWarning,
         )
 

@@ -16,6 +16,8 @@ from pmmhmm.trajectories import Trajectories
 
 @dataclass(frozen=True, eq=False)
 class LabelOutputs:
+    """The kernel's side of discrete outputs."""
+
     probabilities: Floats  # (m, n)
     labels: Integers  # (n,), rising
 
@@ -27,34 +29,19 @@ class LabelOutputs:
 
 
 @dataclass(frozen=True, eq=False)
-class GaussianOutputs:
-    means: Floats  # (m, d)
-    covariances: Floats  # (m, d, d)
-    bounds: Floats  # (d, 2); a frame outside them is a spike, and counts as missing
-
-    def _frames(self, data: Trajectories, threads: int | None) -> Frames:
-        from pmmhmm.inference.spikes import count_spikes, warn_of_spikes
-
-        warn_of_spikes(count_spikes(data, self.bounds), self.bounds)
-        return Frames(data, threads)
-
-    def _kernel(self, transitions: Floats, initial: Floats, frames: Any) -> _core.Model:
-        whitening = np.tril(np.linalg.inv(np.linalg.cholesky(self.covariances)))
-        return _core.Model.gaussian(transitions, initial, self.means, whitening, self.bounds)
-
-
-Outputs = LabelOutputs | GaussianOutputs
-
-
-@dataclass(frozen=True, eq=False)
 class Parameters:
     transitions: Floats  # (m, m)
     initial: Floats  # (m,)
-    outputs: Outputs
+    outputs: Any  # `LabelOutputs`, or any family of `pmmhmm.outputs`
 
     @property
     def n_states(self) -> int:
         return len(self.initial)
+
+    def reordered(self, order: Integers) -> Parameters:
+        return Parameters(
+            self.transitions[np.ix_(order, order)], self.initial[order], self.outputs._of_states(order)
+        )
 
     def frames(self, data: Trajectories, threads: int | None) -> Frames:
         return self.outputs._frames(data, threads)
@@ -93,8 +80,7 @@ AnyParameters = Parameters | StepParameters
 class Statistics:
     """Sums over frames, so those of parts of the data add up.
 
-    `outputs` has a row for each state. For labels it holds the n counts. For Gaussians it holds the weight,
-    the d weighted deviations from the mean that the pass was run with, and their d × d products.
+    `outputs` has a row for each state, of the sums that its family asks for.
     """
 
     log_likelihood: float

@@ -14,13 +14,13 @@ from typing import Any
 
 import numpy as np
 
-import pmmhmm
+from pmmhmm import _core
 from pmmhmm._files import atomic_path
 from pmmhmm.errors import FormatError, InputError, LimitError
 from pmmhmm.limits import MAX_UNPACKED_BYTES
 
 FORMAT = "pmmhmm model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # the latest; a file gets the earliest version that can hold its model
 
 Header = dict[str, Any]
 Arrays = dict[str, np.ndarray]
@@ -41,9 +41,9 @@ _FAULTS = (
 )
 
 
-def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays) -> None:
+def write_archive(path: str | os.PathLike[str], header: Header, arrays: Arrays, version: int) -> None:
     """Write to exactly `path`, whole or not at all. The same model always gives the same bytes."""
-    stamp = {"format": FORMAT, "format_version": FORMAT_VERSION, "library_version": pmmhmm.__version__}
+    stamp = {"format": FORMAT, "format_version": version, "library_version": _core.__version__}
     header = stamp | header | {"arrays": list(arrays)}  # a zip's own list of members has no checksum
     with atomic_path(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
         archive.writestr(_member(_HEADER), json.dumps(header, indent=1, allow_nan=False))
@@ -76,6 +76,19 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[Header, Arrays]:
             raise damaged(path, f"it lacks a part: {error.args[0]}") from error
         except _FAULTS as error:
             raise damaged(path, str(error)) from error
+
+
+def present(**values: Any) -> Arrays:
+    return {name: np.asarray(value) for name, value in values.items() if value is not None}
+
+
+def nested(folder: str, arrays: Arrays) -> Arrays:
+    return {f"{folder}/{name}": array for name, array in arrays.items()}
+
+
+def group(folder: str, arrays: Arrays) -> Arrays:
+    prefix = f"{folder}/"
+    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def damaged(path: str | os.PathLike[str], cause: str) -> FormatError:

@@ -9,14 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from pmmhmm._extras import require
-from pmmhmm._types import Integers
 from pmmhmm.data.units import Time
-from pmmhmm.errors import InputError, LimitError, ModelWarning, warn
+from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.kinetics.matrices import Matrix
-from pmmhmm.limits import MAX_LABELS
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
-from pmmhmm.models.outputs import Discrete, Gaussian
+from pmmhmm.outputs.discrete import Discrete, deeptime_symbols
+from pmmhmm.outputs.gaussian import Gaussian
 
 
 def to_deeptime(model: HMM | MSM) -> Any:
@@ -39,7 +38,7 @@ def to_deeptime(model: HMM | MSM) -> Any:
         return chain
     return markov.hmm.HiddenMarkovModel(
         chain,
-        _output_model(markov, model.outputs),
+        model._seen._to_deeptime(markov.hmm),
         initial_distribution=model.initial_distribution.copy(),
         likelihoods=None if model.fit_info is None else np.array([model.fit_info.log_likelihood]),
     )
@@ -94,15 +93,6 @@ def _writable(matrix: Matrix) -> Matrix:
     return sparse.csr_matrix(matrix, copy=True) if sparse.issparse(matrix) else matrix.copy()
 
 
-def _symbol_count(labels: Integers) -> int:
-    if labels.max() >= MAX_LABELS:
-        raise LimitError(
-            f"deeptime needs a column for every number up to the largest label, {labels.max():,}, which is "
-            f"past the limit of {MAX_LABELS:,}. Number the labels from 0, for example with numpy.unique"
-        )
-    return int(labels.max()) + 1
-
-
 def _count_model(markov: ModuleType, model: HMM | MSM) -> Any:
     """The counts, which in deeptime also carry an MSM's labels."""
     if isinstance(model, HMM):
@@ -116,7 +106,7 @@ def _count_model(markov: ModuleType, model: HMM | MSM) -> Any:
                 ModelWarning,
             )
         return None
-    size, entries = _symbol_count(model.labels), sparse.coo_matrix(model.counts)
+    size, entries = deeptime_symbols(model.labels), sparse.coo_matrix(model.counts)
     full = sparse.csr_matrix(
         (entries.data, (model.labels[entries.row], model.labels[entries.col])), (size, size)
     )
@@ -127,16 +117,3 @@ def _count_model(markov: ModuleType, model: HMM | MSM) -> Any:
         state_symbols=model.labels.copy(),
         count_matrix_full=full,
     )
-
-
-def _output_model(markov: ModuleType, outputs: Discrete | Gaussian) -> Any:
-    if isinstance(outputs, Discrete):
-        probabilities = np.zeros((outputs.n_states, _symbol_count(outputs.labels)))
-        probabilities[:, outputs.labels] = outputs.probabilities
-        return markov.hmm.DiscreteOutputModel(probabilities)
-    if outputs.n_dimensions > 1 or outputs.n_states < 2:
-        raise InputError(
-            f"deeptime's Gaussian outputs need one dimension and two or more states, but these have "
-            f"{outputs.n_dimensions} and {outputs.n_states}. Fit one column of the signal"
-        )
-    return markov.hmm.GaussianOutputModel(outputs.n_states, outputs.means.flatten(), outputs.stds.flatten())

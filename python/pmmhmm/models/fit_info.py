@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.kinetics.frozen import Frozen
+from pmmhmm.models.archive import Arrays, Header, present
+
+_ARRAYS = ("log_likelihood", "history", "transition_counts", "restarts")  # JSON has no infinity
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +40,9 @@ class FitInfo(Frozen):
     warnings : tuple of str
     output_prior : float
         The prior count of each state, spread over the labels.
+    anchored : bool
+        Whether the transitions were set from the decay of correlations and not by likelihood, as `suggest`
+        does on short runs.
     """
 
     converged: bool
@@ -51,6 +58,7 @@ class FitInfo(Frozen):
     restarts_agree: bool | None = None
     warnings: tuple[str, ...] = ()
     output_prior: float = 1.0
+    anchored: bool = False
 
     def __post_init__(self) -> None:
         counts, agree = self.transition_counts, self.restarts_agree
@@ -60,6 +68,7 @@ class FitInfo(Frozen):
             log_likelihood=float(self.log_likelihood),
             history=np.array(self.history, dtype=float),
             n_frames=int(self.n_frames),
+            anchored=bool(self.anchored),
             start=str(self.start),
             reversible=bool(self.reversible),
             fixed_populations=bool(self.fixed_populations),
@@ -69,3 +78,12 @@ class FitInfo(Frozen):
             restarts_agree=None if agree is None else bool(agree),
             warnings=tuple(map(str, self.warnings)),
         )
+
+    def _packed(self) -> tuple[Header, Arrays]:
+        entries = {each.name: getattr(self, each.name) for each in fields(self)}
+        arrays = present(**{name: entries.pop(name) for name in _ARRAYS})
+        return entries, arrays
+
+    @classmethod
+    def _unpacked(cls, record: dict[str, Any]) -> FitInfo:
+        return cls(**{each.name: record[each.name] for each in fields(cls) if each.name in record})

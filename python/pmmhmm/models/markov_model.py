@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, Literal, TypeVar
@@ -10,13 +9,12 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.data.units import Time, lag_in_frames, parse_dt
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.kinetics import generator, passage, spectrum, stationary, tpt
 from pmmhmm.kinetics.checks import source_and_target
-from pmmhmm.kinetics.frozen import Frozen, read_only
+from pmmhmm.kinetics.frozen import read_only
 from pmmhmm.kinetics.matrices import MAX_DENSE_STATES, Matrix, dense
-from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.models.base import Model
 
 _Value = TypeVar("_Value")
 
@@ -37,25 +35,12 @@ def cached(method: Callable[[Any], _Value]) -> _Value:
     return property(get)  # type: ignore[return-value]
 
 
-class MarkovModel(Frozen):
+class MarkovModel(Model):
     """A Markov chain on m states at a lag. Every time is in `time_unit`."""
 
     transition_matrix: Matrix
-    lag: int
-    dt: float
-    time_unit: str
-    discretisation: Discretisation | None
 
     _STATES = "state indices"  # for errors
-
-    def __init__(self, transitions: Matrix, lag: Time, dt: Time | None, discretisation: Any) -> None:
-        if discretisation is not None and not isinstance(discretisation, Discretisation):
-            raise InputError(
-                f"discretisation must be Bins or a Clustering, not {type(discretisation).__name__}"
-            )
-        step, unit = parse_dt(dt)
-        self._set(transition_matrix=transitions, lag=lag_in_frames(lag, step, unit))
-        self._set(dt=step, time_unit=unit, discretisation=discretisation)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_cached_")}
@@ -66,9 +51,9 @@ class MarkovModel(Frozen):
         return int(self.transition_matrix.shape[0])
 
     @property
-    def lag_time(self) -> float:
-        """The lag in `time_unit`."""
-        return self.lag * self.dt
+    def state_names(self) -> tuple[str, ...]:
+        """The name of each state: its name in the scheme, or else its index."""
+        return tuple(map(str, range(self.n_states)))
 
     @cached
     def stationary_distribution(self) -> Floats:
@@ -87,7 +72,13 @@ class MarkovModel(Frozen):
 
     @cached
     def lifetimes(self) -> Floats:
-        """How long a visit to each state lasts on average, −lag / ln Tᵢᵢ, shape (m,)."""
+        """How long a visit to each state lasts on average, shape (m,).
+
+        It is −lag / ln Tᵢᵢ, or with fitted rates one over the rate out of the state.
+        """
+        return self._lifetimes()
+
+    def _lifetimes(self) -> Floats:
         return spectrum.lifetimes(self.transition_matrix, self.lag_time)
 
     @property
@@ -122,6 +113,9 @@ class MarkovModel(Frozen):
 
         Where the logarithm of the transition matrix is no valid rate matrix, it is repaired, with a warning.
         """
+        return self._rates()
+
+    def _rates(self) -> Floats:
         if self.n_states > MAX_DENSE_STATES:
             raise LimitError(
                 f"a rate matrix is dense, and {self.n_states:,} states are past its limit of "
@@ -165,12 +159,6 @@ class MarkovModel(Frozen):
             raise InputError(f'matrix must be "transition" or "rate", not {matrix!r}')
         jumps = self.rate_matrix if matrix == "rate" else self.transition_matrix / self.lag_time
         return tpt.reactive_flux(jumps, self.stationary_distribution, *ends, self.time_unit)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to exactly `path`, for `pmmhmm.load_model`. A failure leaves an old file whole."""
-        from pmmhmm.models.storage import save_model  # it builds on this module
-
-        save_model(self, path)
 
     def _populations(self) -> Floats:
         return stationary.stationary_distribution(self.transition_matrix)

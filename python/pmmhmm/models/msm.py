@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,17 +11,20 @@ from scipy import sparse
 
 from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Integers, Seed
+from pmmhmm.chains.paths import path_by_lags
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError
-from pmmhmm.kinetics.checks import as_distribution, as_labels, as_transition_matrix, finite_array
+from pmmhmm.kinetics.checks import NO_LIMIT, as_distribution, as_labels, as_transition_matrix, finite_array
 from pmmhmm.kinetics.dwells import DwellTimes
 from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.kinetics.observables import as_observable
 from pmmhmm.kinetics.pcca import pcca
 from pmmhmm.limits import MAX_LABELS
-from pmmhmm.models import observations, simulation, summary, visits
+from pmmhmm.models import simulation, summary, visits
+from pmmhmm.models.archive import Arrays, Header, group, nested, present
 from pmmhmm.models.experiments import ObservedModel, Per
+from pmmhmm.outputs import labelling
 from pmmhmm.preparation.discretisation import Discretisation
 
 
@@ -34,7 +38,7 @@ class MSM(ObservedModel):
     ----------
     transition_matrix : array_like or sparse matrix, shape (n, n)
         A sparse matrix stays sparse.
-    lag, dt, labels, discretisation
+    lag, dt, labels, discretisation, preparation
         As for `HMM`.
     stationary_distribution : array_like, shape (n,), optional
         If it is known already.
@@ -52,6 +56,7 @@ class MSM(ObservedModel):
     counts: Matrix | None
     _stationary: Floats | None
 
+    _KIND = "msm"
     _STATES = "state indices (see states_of)"
 
     def __init__(
@@ -64,11 +69,13 @@ class MSM(ObservedModel):
         stationary_distribution: ArrayLike | None = None,
         counts: ArrayLike | None = None,
         discretisation: Discretisation | None = None,
+        preparation: Sequence[Any] = (),
     ) -> None:
-        super().__init__(as_transition_matrix(transition_matrix), lag, dt, discretisation)
+        self._set(transition_matrix=as_transition_matrix(transition_matrix))
+        super().__init__(lag, dt, discretisation, preparation)
         n = whole_number(self.n_states, "The number of states", 1, MAX_LABELS)
         self._set(labels=as_labels(labels, n), counts=_checked_counts(counts, n), _stationary=None)
-        observations.check_labels(self.labels, discretisation)
+        labelling.check_labels(self.labels, discretisation)
         if stationary_distribution is not None:
             populations = as_distribution(stationary_distribution, n, "stationary_distribution")
             if np.abs(populations @ self.transition_matrix - populations).sum() > 1e-6:
@@ -109,15 +116,15 @@ class MSM(ObservedModel):
 
     def metastable_sets(self, n_states: int) -> tuple[Integers, ...]:
         """For each metastable set, the labels whose largest membership is in it."""
-        return observations.crisp_sets(self.memberships(n_states), self.labels)
+        return labelling.crisp_sets(self.memberships(n_states), self.labels)
 
     def dwell_times(self, data: Any) -> DwellTimes:
         """The visits to the states, frame by frame. Missing frames censor the visits beside them."""
-        return visits.observed_dwell_times(self, observations.labels_for(self, data))
+        return visits.observed_dwell_times(self, self._observations(data))
 
     def sample_frames(self, data: Any, n: int, seed: Seed = None) -> list[Integers]:
         """For each state, `n` rows (trajectory, frame), drawn with replacement from its frames."""
-        return visits.observed_frames(self, observations.labels_for(self, data), n, seed)
+        return visits.observed_frames(self, self._observations(data), n, seed)
 
     def simulate(
         self, length: int, seed: Seed = None, *, start: ArrayLike | None = None
@@ -127,22 +134,44 @@ class MSM(ObservedModel):
         Each state is held for one lag. `start` is a state or a distribution; by default the stationary one.
         """
         first = self.stationary_distribution if start is None else self._start(start)
-        states = simulation.observed_path(self, first, length, generator(seed))
-        return simulation.Simulation(
-            states, observations.as_measured(self.labels[states], self.discretisation)
-        )
+        length = whole_number(length, "length", 1, NO_LIMIT)
+        states = path_by_lags(self.transition_matrix, self.lag, first, length, generator(seed))
+        return simulation.Simulation(states, labelling.as_measured(self.labels[states], self.discretisation))
 
     def __repr__(self) -> str:
-        return summary.of_msm(self).text()
+        return self._summary().text()
 
     def _repr_html_(self) -> str:
-        return summary.of_msm(self).html()
+        return self._summary().html()
+
+    def _summary(self) -> summary.Summary:
+        states = np.sort(np.argsort(-self.stationary_distribution, kind="stable")[: summary.SHOWN])
+        columns = summary.state_columns(self, states) | {"label": list(map(str, self.labels[states]))}
+        notes = [f"The table shows the {len(states)} most populated states."] * (self.n_states > len(states))
+        title = f"MSM: {self.n_states:,} states, {summary.lag_and_balance(self)}"
+        return summary.Summary(title, columns, [*notes, summary.timescales_line(self)])
+
+    def _packed(self) -> tuple[Header, Arrays]:
+        matrices = _pack_matrix("transition_matrix", self.transition_matrix) | _pack_matrix(
+            "counts", self.counts
+        )
+        return {}, matrices | present(labels=self.labels, stationary_distribution=self._stationary)
+
+    @classmethod
+    def _unpacked(cls, header: Header, arrays: Arrays, **common: Any) -> MSM:
+        return cls(
+            _unpack_matrix("transition_matrix", arrays),
+            labels=arrays["labels"],
+            stationary_distribution=arrays.get("stationary_distribution"),
+            counts=_unpack_matrix("counts", arrays),
+            **common,
+        )
 
     def _populations(self) -> Floats:
         return super()._populations() if self._stationary is None else self._stationary
 
     def _means_of_signal(self) -> Floats | None:
-        return observations.bin_centres(self.labels, self.discretisation)
+        return labelling.bin_centres(self.labels, self.discretisation)
 
     def _means_of_values(self, values: ArrayLike, per: Per) -> np.ndarray:
         return as_observable(values, self.n_states, "labels in model.labels")
@@ -155,4 +184,22 @@ def _checked_counts(counts: Any, n: int) -> Matrix | None:
     matrix = sparse.csr_array(counts, dtype=float, copy=True) if is_sparse else finite_array(counts, "counts")
     if matrix.shape != (n, n):
         raise InputError(f"counts must have the shape of the transition matrix, {(n, n)}, not {matrix.shape}")
+    return matrix
+
+
+def _pack_matrix(name: str, matrix: Matrix | None) -> Arrays:
+    if not sparse.issparse(matrix) or matrix is None:
+        return present(**{name: matrix})
+    return nested(name, {"data": matrix.data, "indices": matrix.indices, "indptr": matrix.indptr})
+
+
+def _unpack_matrix(name: str, arrays: Arrays) -> Matrix:
+    parts = group(name, arrays)
+    if not parts:
+        return arrays.get(name)
+    n = len(parts["indptr"]) - 1
+    matrix = sparse.csr_array((parts["data"], parts["indices"], parts["indptr"]), shape=(n, n), copy=True)
+    matrix.check_format(full_check=True)  # SciPy's compiled loops trust the indices
+    if (np.diff(matrix.indptr) < 0).any():
+        raise ValueError(f"the rows of {name} are out of order")
     return matrix

@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
-import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.units import Time, format_time, lag_in_frames, parse_dt
+from pmmhmm.data.units import Time, format_time
 from pmmhmm.errors import InputError
 from pmmhmm.kinetics import observables, spectrum
 from pmmhmm.kinetics.checks import as_distribution, as_labels
-from pmmhmm.kinetics.frozen import Frozen, read_only
+from pmmhmm.kinetics.frozen import read_only
 from pmmhmm.kinetics.observables import Fingerprint
-from pmmhmm.models import observations
+from pmmhmm.models.archive import Arrays, Header
+from pmmhmm.models.base import Model
 from pmmhmm.models.summary import Summary
+from pmmhmm.outputs import labelling
 from pmmhmm.preparation.discretisation import Discretisation
 
 
-class PMM(Frozen):
+class PMM(Model):
     """The correlation matrices of the labels as a sum over processes: C(kτ) = Σᵢ λᵢᵏ qᵢqᵢᵀ.
 
     `pmmhmm.fit_pmm` returns one. A process that the data could not support is NaN in every attribute, and is
@@ -33,7 +35,7 @@ class PMM(Frozen):
         By falling modulus, starting with 1.
     projected_left_eigenvectors : array_like, shape (rank, n)
         The rows qᵢ, the first being the stationary distribution on the labels.
-    lag, dt, labels, discretisation
+    lag, dt, labels, discretisation, preparation
         As for `HMM`.
 
     Examples
@@ -46,10 +48,9 @@ class PMM(Frozen):
     eigenvalues: Floats
     projected_left_eigenvectors: Floats
     labels: Integers
-    lag: int
-    dt: float
-    time_unit: str
-    discretisation: Discretisation | None
+
+    _KIND = "pmm"
+    _STORED = ("eigenvalues", "projected_left_eigenvectors", "labels")
 
     def __init__(
         self,
@@ -60,23 +61,18 @@ class PMM(Frozen):
         dt: Time | None = None,
         labels: ArrayLike | None = None,
         discretisation: Discretisation | None = None,
+        preparation: Sequence[Any] = (),
     ) -> None:
         values, vectors = _checked_spectrum(eigenvalues, projected_left_eigenvectors)
-        step, unit = parse_dt(dt)
+        super().__init__(lag, dt, discretisation, preparation)
         self._set(eigenvalues=values, projected_left_eigenvectors=vectors)
-        self._set(labels=as_labels(labels, vectors.shape[1]), discretisation=discretisation)
-        self._set(lag=lag_in_frames(lag, step, unit), dt=step, time_unit=unit)
-        observations.check_labels(self.labels, discretisation)
+        self._set(labels=as_labels(labels, vectors.shape[1]))
+        labelling.check_labels(self.labels, discretisation)
 
     @property
     def rank(self) -> int:
         """The number of processes, with the stationary one."""
         return len(self.eigenvalues)
-
-    @property
-    def lag_time(self) -> float:
-        """The lag in `time_unit`."""
-        return self.lag * self.dt
 
     @property
     def timescales(self) -> Floats:
@@ -118,11 +114,12 @@ class PMM(Frozen):
         """The timescales and amplitudes in `relaxation(start, a, times)`."""
         return self._fingerprint(self._relaxation_amplitudes(start, a))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model to exactly `path`, for `pmmhmm.load_model`."""
-        from pmmhmm.models.storage import save_model  # it builds on this module
+    def _packed(self) -> tuple[Header, Arrays]:
+        return {}, {name: getattr(self, name) for name in self._STORED}
 
-        save_model(self, path)
+    @classmethod
+    def _unpacked(cls, header: Header, arrays: Arrays, **common: Any) -> PMM:
+        return cls(**{name: arrays[name] for name in cls._STORED} | common)
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -143,7 +140,7 @@ class PMM(Frozen):
     def _values(self, observable: Any) -> np.ndarray:
         if not isinstance(observable, str):
             return observables.as_observable(observable, len(self.labels), "labels in model.labels")
-        centres = observations.bin_centres(self.labels, self.discretisation)
+        centres = labelling.bin_centres(self.labels, self.discretisation)
         if observable != "signal" or centres is None:
             raise InputError(
                 f'an observable is a value for each label, or "signal" with bins that are not periodic; '

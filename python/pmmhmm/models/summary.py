@@ -4,21 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import FRAMES, format_time
 from pmmhmm.models.markov_model import MarkovModel
-from pmmhmm.models.outputs import Gaussian
 
-if TYPE_CHECKING:
-    from pmmhmm.models.hmm import HMM
-    from pmmhmm.models.msm import MSM
-
-_SHOWN = 8  # of a long list of timescales, labels or dimensions
+SHOWN = 8  # of a long list of timescales, labels or dimensions
 
 
 @dataclass(frozen=True)
@@ -51,39 +44,9 @@ class Summary:
         )
 
 
-def of_hmm(model: HMM) -> Summary:
-    columns = _state_columns(model, np.arange(model.n_states))
-    signal = model.signal_name or "signal"
-    unit = f" ({model.signal_unit})" if model.signal_unit else ""
-    if (means := model._means_of_signal()) is not None:
-        columns[f"mean {signal}{unit}"] = _numbers(means)
-    if isinstance(model.outputs, Gaussian):
-        seen = "Gaussian outputs"
-        columns[f"width{unit}"] = _numbers(model.outputs.stds)
-    else:
-        seen = f"{len(model.labels):,} labels"
-    notes = [_timescales(model, model.timescales)]
-    if (fit := model.fit_info) is not None:
-        outcome = "Converged" if fit.converged else "NOT converged"
-        notes.append(
-            f"{outcome} after {counted(fit.iterations, 'iteration')}; log-likelihood {fit.log_likelihood:.2f}"
-        )
-        notes += [f"Warning: {message}" for message in fit.warnings]
-    states = counted(model.n_states, "hidden state")
-    return Summary(f"HMM: {states}, {seen}, {_lag_and_balance(model)}", columns, notes)
-
-
-def of_msm(model: MSM) -> Summary:
-    states = np.sort(np.argsort(-model.stationary_distribution, kind="stable")[:_SHOWN])
-    columns = _state_columns(model, states) | {"label": [str(label) for label in model.labels[states]]}
-    notes = [f"The table shows the {_SHOWN} most populated states."] * (model.n_states > _SHOWN)
-    notes.append(_timescales(model, model.timescales))
-    return Summary(f"MSM: {model.n_states:,} states, {_lag_and_balance(model)}", columns, notes)
-
-
-def _state_columns(model: MarkovModel, states: np.ndarray) -> dict[str, list[str]]:
+def state_columns(model: MarkovModel, states: np.ndarray) -> dict[str, list[str]]:
     return {
-        "state": [str(state) for state in states],
+        "state": np.array(model.state_names)[states].tolist(),
         "population": [f"{population:#.3g}" for population in model.stationary_distribution[states]],
         "lifetime": [format_time(lifetime, model.time_unit) for lifetime in model.lifetimes[states]],
     }
@@ -97,21 +60,21 @@ def lag_text(model: MarkovModel) -> str:
     return f"{format_time(model.lag_time, model.time_unit)} ({frames})"
 
 
-def _lag_and_balance(model: MarkovModel) -> str:
+def lag_and_balance(model: MarkovModel) -> str:
     return f"lag {lag_text(model)}, {'reversible' if model.reversible else 'not reversible'}"
 
 
-def _timescales(model: MarkovModel, timescales: Floats) -> str:
+def timescales_line(model: MarkovModel) -> str:
     return "Timescales: " + (
-        _listed([format_time(t, model.time_unit) for t in timescales[: _SHOWN + 1]]) or "none"
+        _listed([format_time(t, model.time_unit) for t in model.timescales[: SHOWN + 1]]) or "none"
     )
 
 
-def _numbers(values: Floats) -> list[str]:
+def numbers(values: Floats) -> list[str]:
     return [
         _listed([f"{number:#.4g}".rstrip(".") for number in row]) for row in values.reshape(len(values), -1)
     ]
 
 
 def _listed(items: list[str]) -> str:
-    return ", ".join(items[:_SHOWN] + ["..."] * (len(items) > _SHOWN))
+    return ", ".join(items[:SHOWN] + ["..."] * (len(items) > SHOWN))

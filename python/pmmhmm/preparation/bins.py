@@ -14,7 +14,7 @@ from pmmhmm.data.arrays import frozen_floats, whole_number
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.preparation.discretisation import MAX_CELLS, Discretisation
 from pmmhmm.preparation.signal_summary import SignalSummary, summarise
-from pmmhmm.trajectories import Period, Trajectories, as_trajectories
+from pmmhmm.trajectories import Trajectories, as_signal
 
 _AUTO_COUNTS = (10, 50)
 _TAILS = (0.001, 0.01, 0.05)
@@ -57,6 +57,15 @@ class Bins(Discretisation):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Bins, (self.edges, self.periodic, self.name, self.unit, self.open_ends)
+
+    @classmethod
+    def _for_signal(
+        cls, edges: Floats, signal: Trajectories, periodic: bool = False, open_ends: Any = False
+    ) -> Bins:
+        """Bins with the name and the unit of `signal`."""
+        return cls(
+            edges, periodic, signal.columns[0] if signal.columns else None, signal.signal_unit, open_ends
+        )
 
     @property
     def n_bins(self) -> int:
@@ -120,15 +129,13 @@ class Bins(Discretisation):
 
 
 def one_column_signal(data: Any) -> Trajectories:
-    """`data` as a signal with one value a frame. A lone wide matrix can only mean a row per trajectory."""
-    signal = as_trajectories(data, signal=True)
-    if signal._matrix is not None and signal.n_columns > signal.n_frames:
-        return signal._with_arrays(signal._matrix, names=None)
+    """`data` as a signal with one value a frame."""
+    signal = as_signal(data, 1)
     if signal.n_columns > 1:
         listed = f" ({', '.join(signal.columns[:20])})" if signal.columns else ""
         raise InputError(
             f"Bins need one value a frame, but the data has {signal.n_columns} columns{listed}. Choose one "
-            "with column= (--column), use Gaussian outputs, or cluster them with pmmhmm.cluster."
+            "with pmmhmm.load(data, column=...) or --column, use Gaussian outputs, or cluster them."
         )
     return signal
 
@@ -144,9 +151,7 @@ def make_bins(data: Any, bins: Any) -> Bins:
     if isinstance(bins, Bins):
         return bins
     signal = one_column_signal(data)
-    name = signal.columns[0] if signal.columns else None
-    summary = summarise_for_bins(signal, bins)
-    return bins_from_summary(summary, bins, period=signal.periods[0], name=name, unit=signal.signal_unit)
+    return bins_from_summary(summarise_for_bins(signal, bins), bins, signal)
 
 
 def summarise_for_bins(data: Any, bins: Any) -> SignalSummary:
@@ -154,15 +159,9 @@ def summarise_for_bins(data: Any, bins: Any) -> SignalSummary:
     return summarise(one_column_signal(data), histogram=isinstance(_checked_request(bins), str))
 
 
-def bins_from_summary(
-    summary: SignalSummary,
-    bins: Any,
-    *,
-    period: Period = None,
-    name: str | None = None,
-    unit: str | None = None,
-) -> Bins:
-    """The bins that `make_bins` gives for the data behind `summary`."""
+def bins_from_summary(summary: SignalSummary, bins: Any, signal: Trajectories) -> Bins:
+    """The bins that `make_bins` gives for the data behind `summary`, which `signal` describes."""
+    period = signal.periods[0]
     request = _checked_request(bins)
     if isinstance(request, Bins):
         return request
@@ -172,14 +171,14 @@ def bins_from_summary(
         span = request[-1] - request[0]
         periodic = period is not None and bool(np.isclose(span, period[1] - period[0], rtol=1e-3, atol=0))
         open_ends = (bool(np.isinf(request[0])), bool(np.isinf(request[-1])))
-        return Bins(_finite_edges(request, summary), periodic, name, unit, open_ends)
+        return Bins._for_signal(_finite_edges(request, summary), signal, periodic, open_ends)
     if summary.low == summary.high:
         raise InputError(f"The signal is constant at {summary.low:g}, so it has no states. Check the column.")
     count = request if isinstance(request, int) else int(np.clip(2 * summary.count ** (1 / 3), *_AUTO_COUNTS))
     if period is not None:
-        return Bins(np.linspace(*period, count + 1), True, name, unit)
+        return Bins._for_signal(np.linspace(*period, count + 1), signal, periodic=True)
     low, high = (summary.low, summary.high) if isinstance(request, int) else _range_without_spikes(summary)
-    return Bins(np.linspace(low, high, count + 1), False, name, unit, (True, True))
+    return Bins._for_signal(np.linspace(low, high, count + 1), signal, open_ends=True)
 
 
 def _checked_request(bins: Any) -> Bins | str | int | Floats:

@@ -11,24 +11,27 @@ _SETTLED = 1e-4  # the share of the squared distances that one more round must s
 _BLOCK_VALUES = 1 << 16  # distances at a time, so that they stay in the cache
 
 
-def k_means(points: Floats, count: int, rng: np.random.Generator | None = None, rounds: int = 10) -> Floats:
+def k_means(
+    points: Floats, count: int, rng: np.random.Generator | None = None, rounds: int = 10, quick: bool = True
+) -> Floats:
     """`count` centres for points (n, d), or one on each point if fewer are distinct.
 
     They start by k-means++ and move for at most `rounds`. Without `rng`, they are always the same.
+    `quick` works in single precision, and ends once they have settled.
     """
     centres = _spread_out(points, count, rng or np.random.default_rng(0))
     # Single precision is twice as fast, and enough for points that are centred and scaled.
     middle = points.mean(axis=0)
     scale = np.abs(points - middle).max() or 1.0
     points, centres = (points - middle) / scale, (centres - middle) / scale
-    rough, left = points.astype(np.float32), np.einsum("ij,ij", points, points)
+    rough, left = points.astype(np.float32) if quick else points, np.einsum("ij,ij", points, points)
     ones, steps = np.ones(len(points)), np.arange(len(points) + 1)
     for _ in range(rounds):
         labels = nearest(rough, centres)
         sizes = np.bincount(labels, minlength=len(centres))[:, None]
         sums = sparse.csc_array((ones, labels, steps), shape=(len(centres), len(points))) @ points
         before, centres = centres, np.where(sizes > 0, sums / np.maximum(sizes, 1), centres)
-        if (sizes * (centres - before) ** 2).sum() <= _SETTLED * (left - (sums * centres).sum()):
+        if quick and (sizes * (centres - before) ** 2).sum() <= _SETTLED * (left - (sums * centres).sum()):
             break
     return centres * scale + middle
 

@@ -54,7 +54,7 @@ def rough_spectrum(prepared: PreparedData, most: int) -> RoughSpectrum:
     complete = len(timescales) == len(prepared.labels) - 1
     # Nothing shows what comes after a complete spectrum. The labels may be the states, unless they are slices
     # of a signal, but any clear gap further up is the better evidence.
-    if complete and (len(gaps) == 1 or (prepared.discretisation is None and prepared.survey is None)):
+    if complete and (len(gaps) == 1 or (prepared.discretisation is None and prepared.summary.signal is None)):
         gaps[-1] = CLEAR_GAP
     return RoughSpectrum(timescales, gaps, max(map(len, octaves.values())), complete)
 

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse
 
 from pmmhmm._types import Floats, Integers
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.estimation.prepared_data import PreparedData, list_labels
-from pmmhmm.inference.parameters import GaussianOutputs
 from pmmhmm.kinetics.matrices import dense
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
-from pmmhmm.preparation.bins import Bins
 
 _RARE_FRAMES = 20  # rarer labels are pooled: two of them that meet by chance would look like a slow process
 _INTEGRATION_POINTS = 1 << 16
@@ -84,26 +81,7 @@ def _outputs(model: HMM | MSM, prepared: PreparedData) -> tuple[Integers, Floats
     """The model's labels, and the probability of each in each state. Gaussians get the rough cells."""
     if isinstance(model, MSM):
         return model.labels, np.eye(model.n_states)
-    outputs = model._parameters().outputs
-    if not isinstance(outputs, GaussianOutputs):
-        return outputs.labels, outputs.probabilities
-    probabilities = _cell_probabilities(outputs, prepared) + 1e-300
-    return np.arange(probabilities.shape[1]), probabilities / probabilities.sum(axis=1, keepdims=True)
-
-
-def _cell_probabilities(outputs: GaussianOutputs, prepared: PreparedData) -> Floats:
-    if prepared.survey is None:
-        raise TypeError("Gaussian outputs need a signal")
-    cells, factors = prepared.survey.cells, np.linalg.cholesky(outputs.covariances)
-    if isinstance(cells, Bins):
-        return np.diff(special.ndtr((cells.edges - outputs.means) / factors[:, 0]), axis=1)
-    normal = np.random.default_rng(0).standard_normal((_INTEGRATION_POINTS // 2, outputs.means.shape[1]))
-    normal = np.concatenate([normal, -normal])
-    drawn = (
-        cells._labels(mean + normal @ factor.T, Counter())
-        for mean, factor in zip(outputs.means, factors, strict=True)
-    )
-    return np.array([np.bincount(labels[labels >= 0], minlength=cells.n_labels) for labels in drawn], float)
+    return model._seen._cell_probabilities(prepared.summary)
 
 
 def _memberships(outputs: Floats, populations: Floats) -> Floats:

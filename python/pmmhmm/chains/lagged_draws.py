@@ -12,18 +12,12 @@ import numpy as np
 
 from pmmhmm import _core
 from pmmhmm._types import Floats
-from pmmhmm.estimation.chain_estimator import ChainEstimator
+from pmmhmm.chains.lagged_estimator import ChainEstimator
+from pmmhmm.kinetics.probabilities import dirichlet_rows, gamma_draws
 
-_LEAST_DRAW = 1e-14  # of a count; it keeps the kernel clear of underflow
 _PROPOSALS = 4
 _TAIL_DEGREES = 6
 _SWEEPS = 2
-
-
-def dirichlet_rows(counts: Floats, rng: np.random.Generator) -> Floats:
-    """A Dirichlet draw for each row. A count of zero gives a probability of zero."""
-    draws = _gammas(counts, rng)
-    return draws / draws.sum(axis=-1, keepdims=True)
 
 
 def prior_counts(fitted: Floats) -> Floats:
@@ -72,14 +66,14 @@ def draw_flux(counts: Floats, starts: Floats, flux: Floats, rng: np.random.Gener
     log-concave density in only m dimensions, so they can move far in one step however metastable the chain.
     """
     exits, pairs = counts.sum(axis=1) - starts, counts + counts.T
-    multipliers = _gammas(exits, rng) / flux.sum(axis=1)
+    multipliers = gamma_draws(exits, rng) / flux.sum(axis=1)
     offset = float(starts.any())  # μ, which sets the scale of the λ
     if offset:
         multipliers *= flux.sum() / rng.standard_gamma(starts.sum())
     best = _core.reversible_flux(counts, starts).sum(axis=1)
     mode = np.log(exits / best * (best.sum() / starts.sum() if offset else 1.0))
     halves = np.exp(_move_multipliers(np.log(multipliers), mode, exits, pairs, offset, rng)) + offset
-    upper = np.triu(_gammas(pairs - np.diag(counts.diagonal()), rng) / (halves[:, None] + halves))
+    upper = np.triu(gamma_draws(pairs - np.diag(counts.diagonal()), rng) / (halves[:, None] + halves))
     flux = upper + upper.T
     return flux / flux.sum()
 
@@ -133,7 +127,3 @@ def draw_flux_with_populations(counts: Floats, flux: Floats, rng: np.random.Gene
             flux[i, j] = flux[j, i] = moved
             flux[i, i], flux[j, j] = kept, spare + kept
     return flux
-
-
-def _gammas(shapes: Floats, rng: np.random.Generator) -> Floats:
-    return np.maximum(rng.standard_gamma(shapes), _LEAST_DRAW * (shapes > 0))

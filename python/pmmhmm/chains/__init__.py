@@ -1,0 +1,1 @@
+"""How the hidden state moves: one interface, a matrix at a lag, and rates on a scheme."""

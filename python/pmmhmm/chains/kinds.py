@@ -1,0 +1,8 @@
+"""The kinds of chain that a model file can hold."""
+
+from __future__ import annotations
+
+from pmmhmm.chains.base import Chain
+from pmmhmm.chains.lagged import LaggedChain
+
+KINDS: dict[str, type[Chain]] = {kind._NAME: kind for kind in (LaggedChain,)}

@@ -1,0 +1,113 @@
+"""Between the data as users hold it and the labels of a model."""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from pmmhmm._types import Floats, Integers
+from pmmhmm.engine import Engine
+from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.inference.frames import list_labels
+from pmmhmm.outputs.base import DataSummary
+from pmmhmm.preparation.bins import Bins, bins_from_summary, summarise_for_bins
+from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.preparation.signal_summary import SignalSummary
+from pmmhmm.trajectories import Trajectories, as_trajectories
+
+_LISTED = 6
+_FEW_LONE_LABELS = 100
+
+
+def summarise_labels(engine: Engine, bins: Any) -> DataSummary:
+    """Label the data for a fit. `bins` is a request for bins, a discretisation, or None for labels."""
+    described = engine.description
+    if bins is not None and not isinstance(bins, Discretisation):
+        request = bins
+        summaries = engine.map_signal(lambda shard, _: summarise_for_bins(shard, request))
+        bins = bins_from_summary(reduce(SignalSummary.merged, summaries), request, described)
+    if bins is not None:
+        engine.discretise(bins)
+    labels, counts = scanned_labels(engine)
+    _warn_of_lone_labels(counts)
+    if len(engine.lengths) > 1 and _keep_largest_set(engine, labels, counts):
+        labels, counts = engine.scan()
+    return DataSummary(labels, counts, described.discretisation if bins is None else bins)
+
+
+def scanned_labels(engine: Engine) -> tuple[Integers, Integers]:
+    labels, counts = engine.scan()
+    if not len(labels):
+        raise InputError("There is no data: every frame is missing. Check the file and the column.")
+    return labels, counts
+
+
+def labels_of(data: Any, rule: Discretisation | None) -> Trajectories:
+    """`data` as labels: raw data goes through the bins or clusters, and their labels pass."""
+    trajectories = as_trajectories(data)
+    if rule is None or (isinstance(rule, Clustering) and _cannot_be_features(trajectories, rule)):
+        return trajectories
+    return rule.assign(trajectories)
+
+
+def check_labels(labels: Integers, rule: Discretisation | None) -> None:
+    if rule is not None and labels.max() >= rule.n_labels:
+        raise InputError(f"the discretisation gives labels below {rule.n_labels}, but one is {labels.max()}")
+
+
+def bin_centres(labels: Integers, rule: Discretisation | None) -> Floats | None:
+    """The signal's value for each label. An angle has no plain mean, so periodic bins give None."""
+    return rule.centres[labels] if isinstance(rule, Bins) and not rule.periodic else None
+
+
+def as_measured(observations: np.ndarray, rule: Discretisation | None) -> np.ndarray:
+    """Simulated labels in the form in which the model takes data."""
+    return rule.centres[observations] if isinstance(rule, Bins) else observations
+
+
+def crisp_sets(memberships: Floats, labels: Integers) -> tuple[Integers, ...]:
+    """For each column of the memberships, the labels that belong to it most."""
+    home = memberships.argmax(axis=1)
+    return tuple(labels[home == state] for state in range(memberships.shape[1]))
+
+
+def _cannot_be_features(data: Trajectories, rule: Clustering) -> bool:
+    whole = all(array.dtype.kind in "iu" for array in data)
+    n_features = len(rule.tica.periods)
+    matches = as_trajectories(data, signal=True).n_columns == n_features
+    return data.discretisation is None and whole and data.n_columns == 1 and not matches
+
+
+def _warn_of_lone_labels(counts: Integers) -> None:
+    lone = int(np.count_nonzero(counts == 1))
+    if lone > max(_FEW_LONE_LABELS, counts.sum() / 2):
+        warn(
+            f"{lone:,} of {counts.sum():,} frames have a label that is seen only once, which says nothing of "
+            'kinetics. Cluster more coarsely, or for a signal use bins= or outputs="gaussian".',
+            DataWarning,
+        )
+
+
+def _keep_largest_set(engine: Engine, labels: Integers, counts: Integers) -> bool:
+    """Nothing in the data weighs disjoint sets of labels against each other, so only one can be fitted."""
+    of_label, of_trajectory = engine.linked_sets()
+    sets, members = np.unique(of_label, return_inverse=True)
+    if len(sets) == 1:
+        return False
+    shares = np.bincount(members, counts) / counts.sum()
+    order = np.argsort(-shares, kind="stable")
+    described = [
+        f"{list_labels(labels[members == index])} ({shares[index]:.1%} of the frames)"
+        for index in order[:_LISTED]
+    ]
+    warn(
+        f"The trajectories lie on {len(sets):,} disjoint sets of labels, which no transition connects: "
+        f"{'; '.join(described)}{'; …' * (len(sets) > _LISTED)}. Only the first, the largest, is fitted. "
+        "Fit the others apart, or add data that connects them.",
+        DataWarning,
+    )
+    engine.keep(np.flatnonzero(of_trajectory == sets[order[0]]))
+    return True
