@@ -62,7 +62,7 @@ class Engine(Protocol):
 
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array: ...
 
-    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]: ...
+    def block_counts(self, lag: int, blocks: Blocks, every: int = 1) -> list[sparse.csr_array]: ...
 
     def e_step(
         self, n_states: int, lag: int, *, on_signal: bool, phase_step: int = 1, blocks: Blocks | None = None
@@ -118,8 +118,8 @@ class LocalEngine:
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
         return self._frames.transition_counts(lag, every)
 
-    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
-        return self._frames.block_counts(lag, blocks)
+    def block_counts(self, lag: int, blocks: Blocks, every: int = 1) -> list[sparse.csr_array]:
+        return self._frames.block_counts(lag, blocks, every)
 
     def e_step(
         self, n_states: int, lag: int, *, on_signal: bool, phase_step: int = 1, blocks: Blocks | None = None

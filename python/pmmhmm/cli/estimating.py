@@ -12,7 +12,7 @@ from pmmhmm.cli.inspecting import saved_model
 from pmmhmm.cli.options import Fitting, General, Reading, Signal, numbers
 from pmmhmm.distributed.files import Files
 from pmmhmm.loading import expand_paths, load
-from pmmhmm.models.summary import Summary, of_hmm
+from pmmhmm.models.summary import Summary
 from pmmhmm.report import exports, records
 from pmmhmm.report.data_kind import clustered
 from pmmhmm.report.destinations import Destinations, OutputError, explained
@@ -75,7 +75,7 @@ def fit_files(
         if save is not None:
             with explained(save):
                 model.save(save)
-        text = console.table(of_hmm(model)) + ("" if save is None else f"\nModel: {save}")
+        text = console.table(model._summary()) + ("" if save is None else f"\nModel: {save}")
         console.result(records.of_model(model) if job.general.json else {}, text)
 
 

@@ -84,8 +84,8 @@ class DaskEngine:
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
         return count_pairs(self._shards, self._n_labels, lag, every, np.array([0, self._n_frames]))[0]
 
-    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
-        return count_pairs(self._shards, self._n_labels, lag, 1, blocks.edges)
+    def block_counts(self, lag: int, blocks: Blocks, every: int = 1) -> list[sparse.csr_array]:
+        return count_pairs(self._shards, self._n_labels, lag, every, blocks.edges)
 
     def e_step(
         self, n_states: int, lag: int, *, on_signal: bool, phase_step: int = 1, blocks: Blocks | None = None

@@ -110,8 +110,10 @@ class PreparedData:
             raise InputError(f"Every pair of frames {lag:,} apart has a missing frame. Choose another lag.")
         return counts
 
-    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
-        return self._kept((lag, blocks.edges.tobytes()), lambda: self.engine.block_counts(lag, blocks))
+    def block_counts(self, lag: int, blocks: Blocks, every: int = 1) -> list[sparse.csr_array]:
+        return self._kept(
+            (lag, every, blocks.edges.tobytes()), lambda: self.engine.block_counts(lag, blocks, every)
+        )
 
     def e_step(self, n_states: int, lag: int, *, phase_step: int = 1, blocks: Blocks | None = None) -> EStep:
         on_signal = self.summary.signal is not None

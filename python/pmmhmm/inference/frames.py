@@ -69,9 +69,9 @@ class LabelFrames(Frames):
         """Counts (n, n) of the pairs of frames `lag` apart that start at a multiple of `every`."""
         return self._count(lag, every, [0, self.data.n_frames])[0]
 
-    def block_counts(self, lag: int, blocks: Blocks) -> list[sparse.csr_array]:
+    def block_counts(self, lag: int, blocks: Blocks, every: int = 1) -> list[sparse.csr_array]:
         """For each block, the counts of the pairs whose first frame lies in it."""
-        return self._count(lag, 1, blocks.edges.tolist())
+        return self._count(lag, every, blocks.edges.tolist())
 
     def linked_sets(self) -> tuple[Integers, Integers]:
         """A set number for each label and each trajectory. A trajectory is in the set of all its labels."""
@@ -120,7 +120,7 @@ def check_unknown_labels(labels: Integers, their_frames: int, n_frames: int) -> 
     if their_frames:
         warn(
             f"{their_frames:,} of {n_frames:,} frames have labels that are new to the model "
-            f"({list_labels(labels)[1:-1]}) and count as missing. To use them, fit the model on this data too.",
+            f"({list_labels(labels)[1:-1]}) and count as missing. To use them, fit this data too.",
             DataWarning,
         )
 
