@@ -44,18 +44,23 @@ pub struct Shape {
 impl Shape {
     pub fn contiguous(element: Element, frames: usize, columns: usize) -> Self {
         let size = element.size() as isize;
-        let frame_stride = size * columns as isize;
+        let frame_stride = size.saturating_mul(columns.try_into().unwrap_or(isize::MAX));
         Self { element, byte_swapped: false, frames, columns, frame_stride, column_stride: size }
     }
 
     /// The bytes that the array touches, counted from its first element.
-    pub fn extent(&self) -> Range<isize> {
+    pub fn extent(&self) -> Result<Range<isize>> {
         if self.frames == 0 || self.columns == 0 {
-            return 0..0;
+            return Ok(0..0);
         }
-        let down = (self.frames as isize - 1) * self.frame_stride;
-        let across = (self.columns as isize - 1) * self.column_stride;
-        down.min(0) + across.min(0)..down.max(0) + across.max(0) + self.element.size() as isize
+        // A product of two 64-bit numbers fits.
+        let down = (self.frames as i128 - 1) * self.frame_stride as i128;
+        let across = (self.columns as i128 - 1) * self.column_stride as i128;
+        let bytes = down.abs().saturating_add(across.abs()).saturating_add(self.element.size() as i128);
+        let fits = bytes.max(self.frames.max(self.columns) as i128) <= isize::MAX as i128;
+        ensure(fits, "the array's shape and strides reach beyond all memory")?;
+        let start = down.min(0) + across.min(0);
+        Ok(start as isize..(start + bytes) as isize)
     }
 
     pub(super) fn offset(&self, frame: usize, column: usize) -> isize {
@@ -73,7 +78,7 @@ pub struct Series<'a> {
 impl<'a> Series<'a> {
     /// `bytes` is exactly the extent of `shape`.
     pub fn new(bytes: &'a [u8], shape: Shape) -> Result<Self> {
-        let extent = shape.extent();
+        let extent = shape.extent()?;
         ensure(extent.len() == bytes.len(), "the array's shape does not match its memory")?;
         Ok(Self { bytes, origin: -extent.start, shape })
     }
@@ -133,6 +138,10 @@ impl<'a> Run<'a> {
 
     pub fn trajectory(&self) -> usize {
         self.trajectory
+    }
+
+    pub(super) fn step(&self) -> isize {
+        self.step
     }
 
     pub fn frame(&self, index: usize) -> usize {

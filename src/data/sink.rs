@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::{Element, Shape};
+use super::{Element, Run, Shape};
 use crate::error::{Result, ensure};
 
 pub struct Sink<'a> {
@@ -19,7 +19,7 @@ unsafe impl Send for Sink<'_> {}
 impl<'a> Sink<'a> {
     /// `bytes` is exactly the extent of `shape`.
     pub fn new(bytes: &'a mut [u8], shape: Shape) -> Result<Self> {
-        let extent = shape.extent();
+        let extent = shape.extent()?;
         ensure(extent.len() == bytes.len(), "the array's shape does not match its memory")?;
         // SAFETY: the extent is `bytes`, which is borrowed exclusively for 'a.
         Ok(unsafe { Self::from_raw(bytes.as_mut_ptr().wrapping_offset(-extent.start), shape) })
@@ -35,21 +35,36 @@ impl<'a> Sink<'a> {
         (self.shape.frames, self.shape.columns) == (frames, columns)
     }
 
+    /// Fills the frames of `run` with rows that start `stride` apart.
+    ///
     /// # Safety
-    /// No other thread may write this frame at the same time.
-    #[inline]
-    pub(crate) unsafe fn write(&self, frame: usize, values: &[f64]) {
-        assert!(frame < self.shape.frames && values.len() <= self.shape.columns);
+    /// No other thread may write these frames at the same time.
+    pub(crate) unsafe fn write<T: Copy + Into<f64>>(&self, run: Run, rows: &[T], stride: usize) {
+        let (Some(last), Shape { columns, byte_swapped, .. }) = (run.len().checked_sub(1), self.shape) else {
+            return;
+        };
+        assert!(
+            run.frame(0).max(run.frame(last)) < self.shape.frames && last * stride + columns <= rows.len()
+        );
+        let (first, down) =
+            (self.shape.offset(run.frame(0), 0), run.step().wrapping_mul(self.shape.frame_stride));
+        let (first, across) = (self.origin.wrapping_offset(first), self.shape.column_stride);
         macro_rules! write_as {
             ($type:ty) => {
-                for (column, &value) in values.iter().enumerate() {
-                    let mut bytes = (value as $type).to_ne_bytes();
-                    if self.shape.byte_swapped {
-                        bytes.reverse();
+                for column in 0..columns {
+                    for index in 0..last + 1 {
+                        // SAFETY: `rows` reaches the last row, frame and column lie in the array, and the
+                        // caller has the frames to itself.
+                        unsafe {
+                            let value: f64 = (*rows.get_unchecked(index * stride + column)).into();
+                            let mut bytes = (value as $type).to_ne_bytes();
+                            if byte_swapped {
+                                bytes.reverse();
+                            }
+                            let at = first.offset(index as isize * down + column as isize * across);
+                            at.cast::<[u8; size_of::<$type>()]>().write(bytes);
+                        }
                     }
-                    let at = self.origin.wrapping_offset(self.shape.offset(frame, column));
-                    // SAFETY: frame and column lie in the array, and the caller has the frame to itself.
-                    unsafe { at.cast::<[u8; size_of::<$type>()]>().write(bytes) }
                 }
             };
         }

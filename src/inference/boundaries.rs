@@ -6,8 +6,8 @@ use std::ops::Range;
 use ndarray::{Array2, Array3, ArrayView1, Axis};
 use rayon::prelude::*;
 
-use super::logspace::{add, normalise};
-use super::sampling::{draw_from_logs, piece_rng};
+use super::algebra::{Algebra, add};
+use super::sampling::Chooser;
 use super::transfer::{Multiplier, Transfer};
 use super::{Goal, Pass};
 use crate::error::{Result, ensure};
@@ -78,13 +78,15 @@ pub(super) fn sequence_transfers(pass: &Pass, trajectory: usize) -> Result<Array
         ..all.partition_point(|s| s.trajectory <= trajectory);
     ensure(!segments.is_empty(), "an open trajectory needs frames")?;
     let phases = 0..all[segments.start].phases;
-    let by_phase = phases.into_par_iter().map(|phase| transfers(pass, segments.clone(), phase, true, true));
+    let by_phase = phases
+        .into_par_iter()
+        .map(|phase| transfers(pass, Algebra::Sum, segments.clone(), phase, true, true));
     let by_phase = by_phase.collect::<Result<Vec<_>>>()?;
     let mut matrices = Array3::zeros((by_phase.len(), states, states));
     for (mut matrix, transfers) in matrices.axis_iter_mut(Axis(0)).zip(by_phase) {
         let mut rows: Vec<Vec<f64>> = (0..states).map(|state| certain(state, states)).collect();
         for transfer in transfers {
-            rows.iter_mut().for_each(|row| *row = transfer.forward(row));
+            rows.iter_mut().for_each(|row| *row = transfer.forward(Algebra::Sum, row));
             let highest = rows.iter().flatten().copied().fold(f64::MIN, f64::max);
             rows.iter_mut().flatten().for_each(|log| *log -= highest);
         }
@@ -106,7 +108,7 @@ fn known(logs: ArrayView1<f64>) -> Option<Vec<f64>> {
 }
 
 fn normalised(mut logs: Vec<f64>) -> Vec<f64> {
-    normalise(&mut logs);
+    Algebra::Sum.normalise(&mut logs);
     logs
 }
 
@@ -116,6 +118,7 @@ fn certain(state: usize, states: usize) -> Vec<f64> {
 
 fn transfers(
     pass: &Pass,
+    algebra: Algebra,
     segments: Range<usize>,
     phase: usize,
     first_column: bool,
@@ -129,7 +132,7 @@ fn transfers(
             last_row || segment + 1 < end,
         )
     };
-    segments.into_par_iter().map_init(|| Multiplier::new(pass), transfer).collect()
+    segments.into_par_iter().map_init(|| Multiplier::new(pass, algebra), transfer).collect()
 }
 
 /// The entry and exit of each piece of one sequence.
@@ -141,23 +144,26 @@ fn solve_sequence(
     entry: Option<Vec<f64>>,
     exit: Option<Vec<f64>>,
 ) -> Result<Vec<[Option<Vec<f64>>; 2]>> {
-    let (states, last) = (pass.chain.states(), segments.len() - 1);
-    let transfers = transfers(pass, segments.clone(), phase, false, false)?;
+    let (states, last, algebra) = (pass.chain.states(), segments.len() - 1, goal.algebra());
+    let transfers = transfers(pass, algebra, segments.clone(), phase, false, false)?;
     let mut ends = vec![[None, None]; segments.len()];
     (ends[0][0], ends[last][1]) = (entry, exit);
     let flat = vec![0.0; states];
     for piece in (0..last).rev() {
-        ends[piece][1] =
-            Some(normalised(transfers[piece + 1].backward(ends[piece + 1][1].as_ref().unwrap_or(&flat))));
+        ends[piece][1] = Some(normalised(
+            transfers[piece + 1].backward(algebra, ends[piece + 1][1].as_ref().unwrap_or(&flat)),
+        ));
     }
+    // Draws at the cuts have streams apart from those within the pieces.
+    let at_cuts = if let Goal::Sample { seed } = goal { Goal::Sample { seed: !seed } } else { goal };
     for piece in 0..last {
-        let mut entry =
-            normalised(transfers[piece].forward(ends[piece][0].as_ref().unwrap_or(&pass.chain.log_initial)));
-        if let Goal::Sample { seed } = goal {
-            // Once the state at each cut is drawn, the pieces' paths are independent.
+        let mut entry = normalised(
+            transfers[piece].forward(algebra, ends[piece][0].as_ref().unwrap_or(&pass.chain.log_initial)),
+        );
+        if let Some(mut chooser) = Chooser::new(at_cuts, pass.run(segments.start + piece, phase)) {
+            // Once the state at each cut is chosen, the pieces' paths are independent.
             add(&mut entry, ends[piece][1].as_ref().unwrap_or(&flat));
-            let mut rng = piece_rng(!seed, pass.run(segments.start + piece, phase));
-            entry = certain(draw_from_logs(&normalised(entry), &mut rng), states);
+            entry = certain(chooser.among_logs(&mut entry), states);
             ends[piece][1] = Some(entry.clone());
         }
         ends[piece + 1][0] = Some(entry);

@@ -49,6 +49,27 @@ impl Chain {
         })
     }
 
+    /// The chain for outputs that bring a matrix with each frame, and so make all the transitions.
+    pub fn still(kernel: Kernel, initial: ArrayView1<f64>) -> Result<Self> {
+        Self::new(kernel, Array2::eye(kernel.states).view(), initial)
+    }
+
+    /// The logarithms of a frame's matrix, by rows, from those of its cells. T is left out unless the chain `moves`.
+    pub(super) fn log_step(&self, cells: &[f64], moves: bool, step: &mut [f64]) {
+        if self.kernel.matrices {
+            return step.copy_from_slice(cells);
+        }
+        let (m, logs) = (self.states(), self.forward.logs.as_slice().unwrap_or_default());
+        for (from, (row, logs)) in step.chunks_exact_mut(m).zip(logs.chunks_exact(m)).enumerate() {
+            if moves {
+                row.iter_mut().zip(logs).for_each(|(entry, log)| *entry = cells[from] + log);
+            } else {
+                row.fill(f64::NEG_INFINITY);
+                row[from] = cells[from];
+            }
+        }
+    }
+
     pub fn states(&self) -> usize {
         self.kernel.states
     }

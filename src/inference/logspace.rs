@@ -1,95 +1,92 @@
-//! Forward-backward in logarithms: some fifty times slower than the vector loops, and immune to underflow.
+//! A piece in logarithms: some fifty times slower than the vector loops, and immune to underflow.
 
-use ndarray::ArrayView2;
-
-use super::sampling::{draw_from_logs, piece_rng};
+use super::algebra::{Algebra, add};
+use super::sampling::Chooser;
 use super::{Goal, Pass, Piece, Statistics};
 use crate::error::Result;
 
-/// Terms this far below the largest do not change a sum of doubles.
-const NEGLIGIBLE: f64 = -40.0;
-
-pub(super) fn log_sum(terms: impl Iterator<Item = f64> + Clone) -> f64 {
-    let largest = terms.clone().fold(f64::NEG_INFINITY, f64::max);
-    if largest == f64::NEG_INFINITY {
-        return largest;
-    }
-    largest
-        + terms
-            .filter(|term| term - largest > NEGLIGIBLE)
-            .map(|term| (term - largest).exp())
-            .sum::<f64>()
-            .ln()
-}
-
-/// Shifts `logs` to sum to 1, and returns the shift. All −∞ stays so.
-pub(super) fn normalise(logs: &mut [f64]) -> f64 {
-    let total = log_sum(logs.iter().copied());
-    if total > f64::NEG_INFINITY {
-        logs.iter_mut().for_each(|log| *log -= total);
-    }
-    total
-}
-
-/// The product of a row vector and a matrix.
-pub(super) fn log_product(row: &[f64], matrix: ArrayView2<f64>) -> Vec<f64> {
-    matrix.columns().into_iter().map(|column| log_sum(row.iter().zip(column).map(|(a, b)| a + b))).collect()
-}
-
-pub(super) fn add(sums: &mut [f64], terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-}
-
-/// Adds one piece to `statistics`.
+/// Adds one piece to `statistics`, or decodes it.
 pub(super) fn run_piece(pass: &Pass, goal: Goal, piece: Piece, statistics: &mut Statistics) -> Result<()> {
-    let (chain, m) = (pass.chain, pass.chain.states());
-    let mut emissions = vec![0.0; piece.run.len() * m];
-    pass.outputs.log_emissions(piece.run, &mut emissions);
-    // Each row holds ln α, and later the posterior that replaces it.
-    let mut rows = emissions.clone();
-    let mut predicted = piece.entry.unwrap_or(&chain.log_initial).to_vec();
-    for alpha in rows.chunks_exact_mut(m) {
+    let (chain, algebra, len) = (pass.chain, goal.algebra(), piece.run.len());
+    let (m, cells) = (chain.states(), chain.kernel.cells());
+    // No transition follows the last frame of a sequence, unless the frame is that transition.
+    let moves = |frame: usize| frame + 1 < len || piece.exit.is_some() || chain.kernel.matrices;
+    // A frame's row holds its emissions, and later the posteriors that replace them.
+    let mut rows = vec![0.0; len * cells];
+    pass.outputs.log_emissions(piece.run, &mut rows);
+    let mut step = vec![0.0; m * m];
+    let mut predicted = vec![0.0; (len + 1) * m];
+    predicted[..m].copy_from_slice(piece.entry.unwrap_or(&chain.log_initial));
+    for (frame, row) in rows.chunks_exact_mut(cells).enumerate() {
         pass.cancel.check()?;
-        add(alpha, &predicted);
-        statistics.log_likelihood += normalise(alpha);
-        predicted = log_product(alpha, chain.forward.logs.view());
+        statistics.log_likelihood += Algebra::Best.normalise(row);
+        chain.log_step(row, moves(frame), &mut step);
+        let (before, after) = predicted[frame * m..][..2 * m].split_at_mut(m);
+        algebra.product_into(before, &step, after);
+        statistics.log_likelihood += algebra.normalise(after);
     }
-    add(&mut predicted, piece.exit.unwrap_or_default());
-    if normalise(&mut predicted) == f64::NEG_INFINITY {
+    let mut future = piece.exit.map_or(vec![0.0; m], <[f64]>::to_vec);
+    if algebra.dot(&future, &predicted[len * m..]) == f64::NEG_INFINITY {
         statistics.log_likelihood = f64::NEG_INFINITY;
         return Ok(());
     }
+    if goal == Goal::Likelihood {
+        return Ok(());
+    }
 
-    let mut rng = match goal {
-        Goal::Likelihood => return Ok(()),
-        Goal::Expectation => None,
-        Goal::Sample { seed } => Some(piece_rng(seed, piece.run)),
-    };
-    let mut future = piece.exit.map(<[f64]>::to_vec);
-    for (row, emission) in rows.chunks_exact_mut(m).zip(emissions.chunks_exact(m)).rev() {
+    // A chosen path gives posteriors that are certain.
+    let (mut chooser, mut path) = (Chooser::new(goal, piece.run), vec![0; len + 1]);
+    if let Some(chooser) = &mut chooser {
+        add(&mut future, &predicted[len * m..]);
+        path[len] = chooser.among_logs(&mut future) as u32;
+    }
+    for (frame, row) in rows.chunks_exact_mut(cells).enumerate().rev() {
         pass.cancel.check()?;
-        let mut beta = future.as_ref().map_or(vec![0.0; m], |w| log_product(w, chain.backward.logs.view()));
-        add(row, &beta);
-        normalise(row);
-        if let Some(rng) = &mut rng {
-            // A drawn state is a posterior, and a future, that is certain.
-            let state = draw_from_logs(row, rng);
-            row.fill(f64::NEG_INFINITY);
-            row[state] = 0.0;
-        }
-        if let Some(future) = &future {
-            for ((i, j), log) in chain.forward.logs.indexed_iter().filter(|((i, _), _)| row[*i].is_finite()) {
-                statistics.transitions[i * m + j] += (row[i] + (log + future[j] - beta[i])).exp();
+        chain.log_step(row, moves(frame), &mut step);
+        let before = &predicted[frame * m..][..m];
+        if let Some(chooser) = &mut chooser {
+            let to = path[frame + 1] as usize;
+            (0..m).for_each(|from| future[from] = before[from] + step[from * m + to]);
+            let from = chooser.among_logs(&mut future);
+            path[frame] = from as u32;
+            if goal == Goal::BestPath {
+                continue;
             }
+            step.fill(0.0);
+            step[from * m + to] = 1.0;
+        } else {
+            step_back(before, &mut step, &mut future);
         }
-        add(&mut beta, if rng.is_some() { row } else { emission });
-        normalise(&mut beta);
-        future = Some(beta);
-        row.iter_mut().for_each(|value| *value = value.exp());
+        if moves(frame) {
+            add(&mut statistics.transitions, &step);
+        }
+        if frame == 0 && piece.entry.is_none() {
+            let by_state = statistics.first_states.iter_mut().zip(step.chunks_exact(m));
+            by_state.for_each(|(sum, pairs)| *sum += pairs.iter().sum::<f64>());
+        }
+        row.iter_mut()
+            .zip(step.chunks_exact(m * m / cells))
+            .for_each(|(cell, pairs)| *cell = pairs.iter().sum());
     }
-    if piece.entry.is_none() {
-        add(&mut statistics.first_states, &rows[..m]);
+    match goal {
+        Goal::BestPath => pass.write_path(piece.run, &path, 1),
+        Goal::Posteriors => pass.write_posteriors(piece.run, &rows, cells),
+        _ => pass.outputs.add_posteriors(piece.run, &rows, &mut statistics.outputs),
     }
-    pass.outputs.add_posteriors(piece.run, &rows, &mut statistics.outputs);
     Ok(())
+}
+
+/// Moves `future` back across a step, whose logarithms become the posteriors of its pairs of states.
+fn step_back(before: &[f64], step: &mut [f64], future: &mut [f64]) {
+    let m = before.len();
+    step.chunks_exact_mut(m).for_each(|row| add(row, future));
+    for ((row, future), &before) in step.chunks_exact_mut(m).zip(&mut *future).zip(before) {
+        *future = Algebra::Sum.total(row.iter().copied());
+        row.iter_mut().for_each(|log| *log += before);
+    }
+    Algebra::Best.normalise(future);
+    Algebra::Best.normalise(step);
+    step.iter_mut().for_each(|log| *log = log.exp());
+    let total: f64 = step.iter().sum();
+    step.iter_mut().for_each(|weight| *weight /= total);
 }

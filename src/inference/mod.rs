@@ -3,20 +3,24 @@
 //! A [`Plan`] cuts the lagged sequences into pieces and deals them into tasks. `boundaries` finds the
 //! exact distributions at the cuts, after which the pieces are independent: `lockstep` runs several at
 //! once on the `vector` loops, and hands to `logspace` any piece where underflow could matter.
+//!
+//! A frame carries the state before it to the state after it by a matrix: diag(e) T, or one that the outputs
+//! give whole. Sampling and Viterbi run the same steps forward, and then follow one path back.
 
+mod algebra;
 mod boundaries;
 mod chain;
+mod decoding;
 mod lockstep;
 mod logspace;
 mod pass;
 mod plan;
-mod posteriors;
 mod sampling;
 mod statistics;
 mod transfer;
 pub(crate) mod vector;
-mod viterbi;
 
+pub(crate) use algebra::Algebra;
 pub use boundaries::OpenEnds;
 pub use chain::Chain;
 pub use pass::{Goal, Pass};

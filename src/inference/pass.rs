@@ -2,15 +2,15 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::Array3;
+use ndarray::{Array3, ArrayView2};
 use rayon::prelude::*;
 
 use super::boundaries::{Boundaries, sequence_transfers};
 use super::lockstep::Lockstep;
 use super::plan::Task;
-use super::{Chain, OpenEnds, Piece, Plan, Statistics};
+use super::{Algebra, Chain, OpenEnds, Piece, Plan, Statistics};
 use crate::cancel::Cancel;
-use crate::data::{Run, Series};
+use crate::data::{Run, Series, Sink};
 use crate::error::{Result, ensure};
 use crate::outputs::Outputs;
 
@@ -22,6 +22,20 @@ pub enum Goal {
     Expectation,
     /// The counts along one hidden path, drawn from its posterior.
     Sample { seed: u64 },
+    /// Of [`Pass::posteriors`].
+    Posteriors,
+    /// Of [`Pass::viterbi`].
+    BestPath,
+}
+
+impl Goal {
+    pub(super) fn algebra(self) -> Algebra {
+        if self == Self::BestPath { Algebra::Best } else { Algebra::Sum }
+    }
+
+    pub(super) fn has_sums(self) -> bool {
+        matches!(self, Self::Expectation | Self::Sample { .. })
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -31,6 +45,8 @@ pub struct Pass<'a> {
     pub(super) chain: &'a Chain,
     pub(super) outputs: &'a dyn Outputs,
     pub(super) cancel: &'a Cancel,
+    /// Where decoding writes, by trajectory.
+    pub(super) sinks: &'a [Sink<'a>],
 }
 
 impl<'a> Pass<'a> {
@@ -41,7 +57,7 @@ impl<'a> Pass<'a> {
         outputs: &'a dyn Outputs,
         cancel: &'a Cancel,
     ) -> Result<Self> {
-        let layout = |kernel: &super::Kernel| (kernel.states, kernel.width, kernel.lanes);
+        let layout = |kernel: &super::Kernel| (kernel.states, kernel.width, kernel.lanes, kernel.matrices);
         ensure(
             layout(outputs.kernel()) == layout(&chain.kernel),
             "the chain and the outputs disagree on the states",
@@ -54,7 +70,7 @@ impl<'a> Pass<'a> {
             data.iter().all(|series| series.columns() == outputs.columns()),
             "the data has other columns than the model",
         )?;
-        Ok(Self { data, plan, chain, outputs, cancel })
+        Ok(Self { data, plan, chain, outputs, cancel, sinks: &[] })
     }
 
     /// The sum over all data. Where that is impossible, the log-likelihood is −∞ and the counts mean nothing.
@@ -81,11 +97,24 @@ impl<'a> Pass<'a> {
     }
 
     /// The statistics of each of the plan's blocks, given all the data.
-    pub fn block_statistics(&self, goal: Goal, open: &BTreeMap<usize, OpenEnds>) -> Result<Vec<Statistics>> {
+    ///
+    /// With `onto`, a block keeps only the product of that matrix and its output sums, which may be far smaller.
+    pub fn block_statistics(
+        &self,
+        open: &BTreeMap<usize, OpenEnds>,
+        onto: Option<ArrayView2<f64>>,
+    ) -> Result<Vec<Statistics>> {
+        let (goal, fits) =
+            (Goal::Expectation, onto.is_none_or(|onto| onto.ncols() == self.outputs.sums_len()));
+        ensure(fits, "a projection needs a column for each of the output sums")?;
         let boundaries = Boundaries::new(self, goal, open)?;
         let mut by_block = vec![vec![]; self.plan.blocks];
         self.plan.tasks.iter().for_each(|task| by_block[task.block].push((task, 1.0)));
-        by_block.par_iter().with_max_len(1).map(|tasks| self.sum(goal, &boundaries, tasks)).collect()
+        let block = |tasks: &Vec<_>| {
+            let sums = self.sum(goal, &boundaries, tasks)?;
+            Ok(if let Some(onto) = onto { sums.projected(onto) } else { sums })
+        };
+        by_block.par_iter().with_max_len(1).map(block).collect()
     }
 
     /// The logarithms of a trajectory's transfer matrices, [phase, from, to], each up to a constant.
@@ -99,10 +128,7 @@ impl<'a> Pass<'a> {
     }
 
     pub(super) fn no_statistics(&self, goal: Goal) -> Statistics {
-        Statistics::zeros(
-            self.chain.states(),
-            if goal == Goal::Likelihood { 0 } else { self.outputs.sums_len() },
-        )
+        Statistics::zeros(self.chain.states(), if goal.has_sums() { self.outputs.sums_len() } else { 0 })
     }
 
     fn sum(&self, goal: Goal, boundaries: &Boundaries, tasks: &[(&Task, f64)]) -> Result<Statistics> {

@@ -1,36 +1,68 @@
-//! Random states.
+//! Choosing states: at random, or the likeliest.
 
 use ndarray::{ArrayView1, ArrayView2};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 
+use super::{Algebra, Goal};
 use crate::cancel::Cancel;
 use crate::data::Run;
 use crate::error::{Result, ensure};
 
-pub(super) type Rng = Xoshiro256PlusPlus;
+type Rng = Xoshiro256PlusPlus;
 
-/// A stream for each piece, so that draws do not depend on which thread makes them.
-pub(super) fn piece_rng(seed: u64, run: Run) -> Rng {
-    let mix = |seed: u64, part: usize| Rng::seed_from_u64(seed).random::<u64>() ^ part as u64;
-    Rng::seed_from_u64(mix(mix(seed, run.trajectory()), run.frame(0)))
+/// How a piece picks the states of one path.
+pub(super) enum Chooser {
+    Draw(Rng),
+    Best,
 }
 
-/// An index drawn in proportion to `weights`, of which one at least is positive.
-#[inline]
-pub(super) fn draw(weights: impl Iterator<Item = f64> + Clone, rng: &mut Rng) -> usize {
-    // The threshold is above zero and at most the total, so a weight of zero is never drawn.
-    let threshold = (1.0 - rng.random::<f64>()) * weights.clone().fold(0.0, |sum, weight| sum + weight);
-    let mut sum = 0.0;
-    weights.fold(0, |index, weight| {
-        sum += weight;
-        index + usize::from(sum < threshold)
-    })
+impl Chooser {
+    /// `None` if the goal is no path. Each piece has its own stream, so draws do not depend on the threads.
+    pub fn new(goal: Goal, run: Run) -> Option<Self> {
+        let mix = |seed: u64, part: usize| Rng::seed_from_u64(seed).random::<u64>() ^ part as u64;
+        match goal {
+            Goal::Sample { seed } => {
+                Some(Self::Draw(Rng::seed_from_u64(mix(mix(seed, run.trajectory()), run.frame(0)))))
+            }
+            Goal::BestPath => Some(Self::Best),
+            _ => None,
+        }
+    }
+
+    /// An index of `weights`, of which one at least is positive.
+    #[inline]
+    pub fn among(&mut self, weights: impl Iterator<Item = f64> + Clone) -> usize {
+        let Self::Draw(rng) = self else { return highest(weights) };
+        // The threshold is above zero and at most the total, so a weight of zero is never drawn.
+        let threshold = (1.0 - rng.random::<f64>()) * weights.clone().fold(0.0, |sum, weight| sum + weight);
+        let mut sum = 0.0;
+        weights.fold(0, |index, weight| {
+            sum += weight;
+            index + usize::from(sum < threshold)
+        })
+    }
+
+    pub fn among_logs(&mut self, logs: &mut [f64]) -> usize {
+        if let Self::Draw(_) = self {
+            Algebra::Best.normalise(logs);
+            logs.iter_mut().for_each(|log| *log = log.exp());
+        }
+        self.among(logs.iter().copied())
+    }
 }
 
-/// `logs` must be normalised.
-pub(super) fn draw_from_logs(logs: &[f64], rng: &mut Rng) -> usize {
-    draw(logs.iter().map(|log| log.exp()), rng)
+/// The index of the first of the largest values.
+#[inline(always)]
+pub(super) fn highest(mut values: impl Iterator<Item = f64>) -> usize {
+    let mut best = (0, values.next().unwrap_or_default());
+    for (index, value) in (1..).zip(values) {
+        best = (
+            std::hint::select_unpredictable(value > best.1, index, best.0),
+            if value > best.1 { value } else { best.1 },
+        );
+    }
+    best.0
 }
 
 /// Fills `path` with a path of the Markov chain.

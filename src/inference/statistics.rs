@@ -1,5 +1,7 @@
 //! What a pass over the data sums up.
 
+use ndarray::{ArrayView1, ArrayView2};
+
 #[derive(Debug, Clone, PartialEq)]
 pub struct Statistics {
     pub log_likelihood: f64,
@@ -31,6 +33,13 @@ impl Statistics {
             sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
         }
         self
+    }
+
+    pub(super) fn projected(self, onto: ArrayView2<f64>) -> Self {
+        // A short block sees few of the labels.
+        let seen: Vec<_> = self.outputs.iter().enumerate().filter(|(_, sum)| **sum != 0.0).collect();
+        let product = |row: ArrayView1<f64>| seen.iter().map(|&(index, sum)| row[index] * sum).sum();
+        Self { outputs: onto.rows().into_iter().map(product).collect(), ..self }
     }
 
     pub(super) fn times(mut self, weight: f64) -> Self {

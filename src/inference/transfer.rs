@@ -1,4 +1,4 @@
-//! The transfer matrix of a piece, M = Π diag(eₜ) T, which carries p forward and w backward across it.
+//! The transfer matrix of a piece, M = Π Mₜ, which carries p forward and w backward across it.
 //!
 //! Following all m rows costs m times a vector. But a chain forgets: the product over a few dozen steps
 //! mostly has rank one to rounding, and then so has M. Its column comes from the first steps and its row
@@ -10,9 +10,8 @@ use std::f64::consts::LN_2;
 use ndarray::{Array2, ArrayView2, Axis};
 
 use super::Pass;
-use super::chain::Matrix;
+use super::algebra::Algebra;
 use super::lockstep::intervals;
-use super::logspace::{add, log_product, log_sum, normalise};
 use super::vector::{Aligned, Forward, Kernel, MOST_LANES, Rescaling};
 use crate::data::Run;
 use crate::error::Result;
@@ -30,24 +29,24 @@ pub(super) enum Transfer {
 
 impl Transfer {
     /// ln pM, up to a constant.
-    pub fn forward(&self, entry: &[f64]) -> Vec<f64> {
+    pub fn forward(&self, algebra: Algebra, entry: &[f64]) -> Vec<f64> {
         match self {
-            Self::RankOne { column, row } => through_rank_one(entry, column, row),
-            Self::Full(matrix) => log_product(entry, matrix.view()),
+            Self::RankOne { column, row } => through_rank_one(algebra, entry, column, row),
+            Self::Full(matrix) => algebra.product(entry, matrix.view()),
         }
     }
 
     /// ln Mw, up to a constant.
-    pub fn backward(&self, exit: &[f64]) -> Vec<f64> {
+    pub fn backward(&self, algebra: Algebra, exit: &[f64]) -> Vec<f64> {
         match self {
-            Self::RankOne { column, row } => through_rank_one(exit, row, column),
-            Self::Full(matrix) => log_product(exit, matrix.t()),
+            Self::RankOne { column, row } => through_rank_one(algebra, exit, row, column),
+            Self::Full(matrix) => algebra.product(exit, matrix.t()),
         }
     }
 }
 
-fn through_rank_one(vector: &[f64], near: &[f64], far: &[f64]) -> Vec<f64> {
-    let weight = log_sum(vector.iter().zip(near).map(|(a, b)| a + b));
+fn through_rank_one(algebra: Algebra, vector: &[f64], near: &[f64], far: &[f64]) -> Vec<f64> {
+    let weight = algebra.dot(vector, near);
     far.iter().map(|log| log + weight).collect()
 }
 
@@ -60,6 +59,7 @@ struct Product {
 
 pub(super) struct Multiplier<'a> {
     pass: &'a Pass<'a>,
+    algebra: Algebra,
     emitter: Box<dyn Emitter + 'a>,
     rows: Aligned,
     alphas: Aligned,
@@ -67,11 +67,12 @@ pub(super) struct Multiplier<'a> {
 }
 
 impl<'a> Multiplier<'a> {
-    pub fn new(pass: &'a Pass<'a>) -> Self {
+    pub fn new(pass: &'a Pass<'a>, algebra: Algebra) -> Self {
         let Kernel { states, width, lanes, .. } = pass.chain.kernel;
         let rows = Aligned::zeros(states.next_multiple_of(lanes) * width);
         Self {
             pass,
+            algebra,
             emitter: pass.outputs.emitter(),
             rows,
             alphas: Aligned::zeros(STEPS_BETWEEN_CHECKS * lanes * width),
@@ -81,13 +82,14 @@ impl<'a> Multiplier<'a> {
 
     /// The side that is not wanted, at a sequence's start or end, may be left flat.
     pub fn transfer(&mut self, run: Run, wants_column: bool, wants_row: bool) -> Result<Transfer> {
-        let chain = self.pass.chain;
-        let row_sums =
-            |logs: ArrayView2<f64>| logs.rows().into_iter().map(|row| log_sum(row.iter().copied())).collect();
+        let (chain, algebra) = (self.pass.chain, self.algebra);
+        let row_sums = |logs: ArrayView2<f64>| {
+            logs.rows().into_iter().map(|row| algebra.total(row.iter().copied())).collect()
+        };
         let (mut column, mut row): (Vec<f64>, Vec<f64>) =
             (vec![0.0; chain.states()], vec![0.0; chain.states()]);
         if wants_column {
-            let head = self.product(run, &chain.forward, true)?;
+            let head = self.product(run, false, true)?;
             if head.whole {
                 return Ok(Transfer::Full(head.logs));
             }
@@ -95,30 +97,35 @@ impl<'a> Multiplier<'a> {
         }
         if wants_row {
             // Read backward with Tᵀ, the steps multiply to the transpose of T diag(e) ⋯ T diag(e).
-            let tail = self.product(run.reversed(), &chain.backward, true)?;
+            let tail = self.product(run.reversed(), true, true)?;
             if tail.whole {
-                return Ok(Transfer::Full(self.product(run, &chain.forward, false)?.logs));
+                return Ok(Transfer::Full(self.product(run, false, false)?.logs));
             }
-            row = log_product(&row_sums(tail.logs.view()), chain.forward.logs.view());
+            row = algebra.product(&row_sums(tail.logs.view()), chain.forward.logs.view());
         }
         Ok(Transfer::RankOne { column, row })
     }
 
     /// The first diag(e) only scales rows, so it comes last: a zero in it would look like underflow.
-    fn product(&mut self, run: Run, matrix: &Matrix, may_stop: bool) -> Result<Product> {
-        let rest = run.part(1..run.len());
-        let mut product = match self.vector_product(rest, matrix, may_stop)? {
+    fn product(&mut self, run: Run, reversed: bool, may_stop: bool) -> Result<Product> {
+        let Kernel { states, matrices, .. } = self.pass.chain.kernel;
+        let rest = run.part(usize::from(!matrices)..run.len());
+        let mut product = match self.vector_product(rest, reversed, may_stop)? {
             Some(product) => product,
-            None => self.log_space_product(rest, matrix, may_stop)?,
+            None => self.log_space_product(rest, reversed, may_stop)?,
         };
-        let mut first = vec![0.0; matrix.logs.nrows()];
+        if matrices {
+            return Ok(product);
+        }
+        let mut first = vec![0.0; states];
         self.pass.outputs.log_emissions(run.part(0..1), &mut first);
         product.logs.axis_iter_mut(Axis(0)).zip(first).for_each(|(mut row, emission)| row += emission);
         Ok(product)
     }
 
-    /// T Π diag(eₜ) T with the rows in the lanes, or `None` if underflow may have mattered.
-    fn vector_product(&mut self, run: Run, matrix: &Matrix, may_stop: bool) -> Result<Option<Product>> {
+    /// T Π Mₜ with the rows in the lanes, or `None` if underflow may have mattered.
+    fn vector_product(&mut self, run: Run, reversed: bool, may_stop: bool) -> Result<Option<Product>> {
+        let matrix = if reversed { &self.pass.chain.backward } else { &self.pass.chain.forward };
         let kernel = self.pass.chain.kernel;
         let Kernel { states, width, lanes, .. } = kernel;
         self.rows[..states * width].copy_from_slice(&matrix.padded);
@@ -140,6 +147,8 @@ impl<'a> Multiplier<'a> {
                 self.rows.chunks_exact_mut(lanes * width).zip(exponents.chunks_mut(lanes))
             {
                 let arguments = Forward {
+                    algebra: self.algebra,
+                    reversed,
                     transitions: &matrix.padded,
                     offsets: &self.offsets,
                     emissions,
@@ -174,20 +183,30 @@ impl<'a> Multiplier<'a> {
         Ok(Some(Product { logs: Array2::from_shape_fn((states, states), entry), whole }))
     }
 
-    fn log_space_product(&self, run: Run, matrix: &Matrix, may_stop: bool) -> Result<Product> {
-        let states = matrix.logs.nrows();
+    fn log_space_product(&self, run: Run, reversed: bool, may_stop: bool) -> Result<Product> {
+        let (chain, algebra, states) = (self.pass.chain, self.algebra, self.pass.chain.states());
+        let matrix = if reversed { &chain.backward } else { &chain.forward };
         let mut rows: Vec<Vec<f64>> = matrix.logs.rows().into_iter().map(|row| row.to_vec()).collect();
-        let (mut scales, mut emission) = (vec![0.0; states], vec![0.0; states]);
+        let (mut scales, mut next) = (vec![0.0; states], vec![0.0; states]);
+        let (mut cells, mut logs) = (vec![0.0; chain.kernel.cells()], vec![0.0; states * states]);
         let mut whole = true;
         for step in 0..run.len() {
             self.pass.cancel.check()?;
-            self.pass.outputs.log_emissions(run.part(step..step + 1), &mut emission);
-            for (row, scale) in rows.iter_mut().zip(&mut scales) {
-                add(row, &emission);
-                *row = log_product(row, matrix.logs.view());
-                *scale += normalise(row);
+            self.pass.outputs.log_emissions(run.part(step..step + 1), &mut cells);
+            Algebra::Best.normalise(&mut cells);
+            for ((from, to), log) in matrix.logs.indexed_iter() {
+                logs[from * states + to] = match (chain.kernel.matrices, reversed) {
+                    (false, _) => cells[from] + log,
+                    (true, false) => cells[from * states + to],
+                    (true, true) => cells[to * states + from],
+                };
             }
-            normalise(&mut scales);
+            for (row, scale) in rows.iter_mut().zip(&mut scales) {
+                algebra.product_into(row, &logs, &mut next);
+                std::mem::swap(row, &mut next);
+                *scale += Algebra::Best.normalise(row);
+            }
+            Algebra::Best.normalise(&mut scales);
             let mut possible =
                 rows.iter().zip(&scales).filter(|(_, scale)| scale.is_finite()).map(|(row, _)| row);
             let first = possible.next().map_or(&[][..], Vec::as_slice);

@@ -1,19 +1,27 @@
 //! Output models: what a hidden state emits, and the sums that re-estimate it.
 
 mod discrete;
+mod exp;
+mod families;
 mod gaussian;
+mod labels;
+mod steps;
 
 use std::ops::Range;
 
 pub use discrete::Discrete;
+pub use families::family;
 pub use gaussian::Gaussian;
 pub(crate) use sealed::{Emitter, Rows};
+pub use steps::Steps;
 
 use crate::data::Run;
 use crate::inference::Kernel;
 use crate::inference::vector::Aligned;
 
-/// A missing frame has probability 1 in every state, and adds nothing to the sums.
+/// A frame has a cell for each state, or for each pair of states if the kernel has matrices.
+///
+/// With a cell for each state, a missing frame has probability 1 in all, and adds nothing to the sums.
 pub trait Outputs: Sync {
     fn kernel(&self) -> &Kernel;
 
@@ -27,22 +35,31 @@ pub trait Outputs: Sync {
     /// The length of the sums that the M-step needs.
     fn sums_len(&self) -> usize;
 
-    /// Fills a row of ln P(frame | state) for each frame of the run.
+    /// Fills a row of cells, such as ln P(frame | state), for each frame of the run.
     fn log_emissions(&self, run: Run, logs: &mut [f64]);
 
-    /// Adds the frames of the run, with a row of posteriors each, to the sums.
+    /// Adds the frames of the run, with the posteriors of their cells, to the sums.
     fn add_posteriors(&self, run: Run, posteriors: &[f64], sums: &mut [f64]);
+
+    /// With matrices: for each frame of the run, the state that decoding reports for each cell.
+    fn shown(&self, _run: Run) -> Option<Vec<&[u8]>> {
+        None
+    }
 
     /// The same work in the layout of the vector loops, for one thread.
     fn emitter(&self) -> Box<dyn Emitter + '_>;
 }
 
-/// The vector loops trust an emitter's offsets, so only this crate may make one.
+/// Only this crate makes emitters.
 mod sealed {
     use super::{Range, Run};
     use crate::inference::vector::MOST_LANES;
+    use crate::inference::{Goal, Statistics};
 
-    pub trait Emitter {
+    /// # Safety
+    /// The vector loops read and write at the offsets unchecked. So every offset that `emissions` and `rows`
+    /// return must start a whole row, of the kernel that the outputs name, in each table returned with it.
+    pub unsafe trait Emitter {
         /// Says that the next runs are new ones, which take `steps` steps. They are first loaded in order.
         fn start_group(&mut self, steps: usize);
 
@@ -60,11 +77,11 @@ mod sealed {
         /// Takes up the weights that the backward pass left for the current steps.
         fn collect(&mut self, runs: &[Run], steps: Range<usize>);
 
-        /// Adds everything collected to the sums.
-        fn finish(&mut self, sums: &mut [f64]);
+        /// Adds everything collected to the statistics.
+        fn finish(&mut self, goal: Goal, statistics: &mut Statistics);
     }
 
-    /// Every offset, by step and lane, starts a whole row of both tables.
+    /// The offsets are by step and lane.
     pub struct Rows<'a> {
         pub offsets: &'a [u32],
         pub emissions: &'a [f64],
@@ -93,10 +110,11 @@ impl FrameRows {
     }
 
     pub fn resize(&mut self, steps: usize) {
-        let Kernel { lanes, width, .. } = self.kernel;
+        let (lanes, size) = (self.kernel.lanes, self.kernel.row_size());
+        assert!(u32::try_from(steps * lanes * size).is_ok());
         self.steps = steps;
-        self.offsets.extend((self.offsets.len()..steps * lanes).map(|row| (row * width) as u32));
-        self.emissions.at_least(steps * lanes * width);
+        self.offsets.extend((self.offsets.len()..steps * lanes).map(|row| (row * size) as u32));
+        self.emissions.at_least(steps * lanes * size);
     }
 
     pub fn emissions_mut(&mut self) -> &mut [f64] {
@@ -108,7 +126,7 @@ impl FrameRows {
     }
 
     pub fn rows(&mut self) -> Rows<'_> {
-        let size = self.steps * self.kernel.step_size();
+        let size = self.steps * self.kernel.lanes * self.kernel.row_size();
         let offsets = &self.offsets[..self.steps * self.kernel.lanes];
         Rows { offsets, emissions: &self.emissions[..size], weights: self.weights.at_least(size) }
     }

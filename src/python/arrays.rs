@@ -54,7 +54,7 @@ impl Borrowed {
     pub fn new(arrays: Vec<Bound<PyUntypedArray>>) -> Result<Self> {
         let borrow = |array: &Bound<PyUntypedArray>| {
             let shape = shape(array)?;
-            let extent = shape.extent();
+            let extent = shape.extent()?;
             if extent.is_empty() {
                 return Series::new(&[], shape);
             }
@@ -82,8 +82,10 @@ pub(super) fn sink<'a>(array: &'a Bound<PyUntypedArray>) -> Result<Sink<'a>> {
     // SAFETY: the pointer is that of a live array.
     let raw = unsafe { &*_PyArray_GET_ITEM_DATA(array.as_array_ptr()) };
     ensure(raw.flags & NPY_ARRAY_WRITEABLE != 0, "an output array is read-only")?;
+    let shape = shape(array)?;
+    shape.extent()?;
     // SAFETY: the elements are writable memory of the array, which lives for 'a and was given us to fill.
-    Ok(unsafe { Sink::from_raw(raw.data.cast(), shape(array)?) })
+    Ok(unsafe { Sink::from_raw(raw.data.cast(), shape) })
 }
 
 #[pyclass(frozen)]

@@ -3,6 +3,7 @@
 mod arrays;
 mod dataset;
 mod matrices;
+mod model;
 mod passes;
 mod workers;
 
@@ -49,7 +50,7 @@ fn _core(module: &Bound<'_, PyModule>) -> PyResult<()> {
     module.add("BadLabel", module.py().get_type::<BadLabel>())?;
     module.add_class::<dataset::Dataset>()?;
     module.add_class::<dataset::Codebook>()?;
-    module.add_class::<passes::Model>()?;
+    module.add_class::<model::Model>()?;
     module.add_class::<passes::Passes>()?;
     module.add_function(wrap_pyfunction!(passes::instruction_sets, module)?)?;
     module.add_function(wrap_pyfunction!(arrays::map_file, module)?)?;

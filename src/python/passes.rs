@@ -2,19 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array1, Array2, Array3};
-use numpy::{
-    IntoPyArray, PyArray1, PyArray3, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3, PyUntypedArray,
-};
+use numpy::{IntoPyArray, PyArray1, PyArray3, PyReadonlyArray2, PyUntypedArray};
 use pyo3::prelude::*;
 
 use super::arrays::sink;
-use super::dataset::{Codebook, Dataset};
+use super::dataset::Dataset;
+use super::model::Model;
 use super::{without_panic, workers};
 use crate::data::Series;
 use crate::error::Result;
-use crate::inference::{Chain, Goal, InstructionSet, Kernel, OpenEnds, Pass, Plan, PlanOptions, Statistics};
-use crate::outputs::{Discrete, Gaussian};
+use crate::inference::{Goal, InstructionSet, Kernel, OpenEnds, Pass, Plan, PlanOptions, Statistics};
 
 type Floats<'py> = Bound<'py, PyArray1<f64>>;
 type Sums<'py> = (f64, Floats<'py>, Floats<'py>, Floats<'py>);
@@ -23,65 +20,6 @@ type Ends<'py> = BTreeMap<usize, (PyReadonlyArray2<'py, f64>, PyReadonlyArray2<'
 #[pyfunction]
 pub(super) fn instruction_sets() -> Vec<&'static str> {
     InstructionSet::available().into_iter().map(|(name, _)| name).collect()
-}
-
-enum OutputParameters {
-    Discrete { probabilities: Array2<f64>, codebook: Py<Codebook> },
-    Gaussian { means: Array2<f64>, whitening: Array3<f64>, bounds: Array2<f64> },
-}
-
-#[pyclass(frozen)]
-pub(super) struct Model {
-    transitions: Array2<f64>,
-    initial: Array1<f64>,
-    outputs: OutputParameters,
-}
-
-impl Model {
-    fn new(
-        transitions: PyReadonlyArray2<f64>,
-        initial: PyReadonlyArray1<f64>,
-        outputs: OutputParameters,
-    ) -> Self {
-        Self {
-            transitions: transitions.as_array().to_owned(),
-            initial: initial.as_array().to_owned(),
-            outputs,
-        }
-    }
-}
-
-#[pymethods]
-impl Model {
-    #[staticmethod]
-    fn discrete(
-        transitions: PyReadonlyArray2<f64>,
-        initial: PyReadonlyArray1<f64>,
-        probabilities: PyReadonlyArray2<f64>,
-        codebook: Py<Codebook>,
-    ) -> Self {
-        Self::new(
-            transitions,
-            initial,
-            OutputParameters::Discrete { probabilities: probabilities.as_array().to_owned(), codebook },
-        )
-    }
-
-    #[staticmethod]
-    fn gaussian(
-        transitions: PyReadonlyArray2<f64>,
-        initial: PyReadonlyArray1<f64>,
-        means: PyReadonlyArray2<f64>,
-        whitening: PyReadonlyArray3<f64>,
-        bounds: PyReadonlyArray2<f64>,
-    ) -> Self {
-        let (means, bounds) = (means.as_array().to_owned(), bounds.as_array().to_owned());
-        Self::new(
-            transitions,
-            initial,
-            OutputParameters::Gaussian { means, whitening: whitening.as_array().to_owned(), bounds },
-        )
-    }
 }
 
 /// A dataset with a plan for one lag and one number of states.
@@ -101,17 +39,8 @@ impl Passes {
     ) -> PyResult<T> {
         let dataset = self.dataset.get();
         workers::run(py, dataset.threads, |cancel| {
-            let chain = Chain::new(self.kernel, model.transitions.view(), model.initial.view())?;
-            match &model.outputs {
-                OutputParameters::Discrete { probabilities, codebook } => {
-                    let outputs = Discrete::new(self.kernel, probabilities.view(), &codebook.get().0)?;
-                    work(Pass::new(dataset.series(), &self.plan, &chain, &outputs, cancel)?)
-                }
-                OutputParameters::Gaussian { means, whitening, bounds } => {
-                    let outputs = Gaussian::new(self.kernel, means.view(), whitening.view(), bounds.view())?;
-                    work(Pass::new(dataset.series(), &self.plan, &chain, &outputs, cancel)?)
-                }
-            }
+            let (chain, outputs) = model.parts(self.kernel)?;
+            work(Pass::new(dataset.series(), &self.plan, &chain, &*outputs, cancel)?)
         })
     }
 }
@@ -156,9 +85,16 @@ impl Passes {
         ))
     }
 
-    fn expect_by_block<'py>(&self, py: Python<'py>, model: &Model, ends: Ends) -> PyResult<Vec<Sums<'py>>> {
-        let ends = open_ends(ends);
-        let blocks = self.run(py, model, |pass| pass.block_statistics(Goal::Expectation, &ends))?;
+    #[pyo3(signature = (model, ends, onto = None))]
+    fn expect_by_block<'py>(
+        &self,
+        py: Python<'py>,
+        model: &Model,
+        ends: Ends,
+        onto: Option<PyReadonlyArray2<f64>>,
+    ) -> PyResult<Vec<Sums<'py>>> {
+        let (ends, onto) = (open_ends(ends), onto.as_ref().map(|onto| onto.as_array()));
+        let blocks = self.run(py, model, |pass| pass.block_statistics(&ends, onto))?;
         Ok(blocks.into_iter().map(|statistics| sums(py, statistics)).collect())
     }
 

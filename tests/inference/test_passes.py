@@ -68,6 +68,7 @@ def assert_same_statistics(actual, wanted):
 def check(monkeypatch):
     def check(parameters, trajectories, lag, method=reference.by_recursion, cuts=(None, 1, 45)):
         wanted = reference.expected(parameters, trajectories, lag, method)
+        emissions = [reference.log_emissions(parameters.outputs, frames) for frames in trajectories]
         for instruction_set in _core.instruction_sets():
             monkeypatch.setenv("PMMHMM_SIMD", instruction_set)
             for piece_steps in cuts:
@@ -81,16 +82,14 @@ def check(monkeypatch):
                 assert_allclose(
                     np.concatenate(posteriors), np.concatenate(wanted.posteriors), rtol=0, atol=1e-10
                 )
-        paths = [np.full(len(frames), -1) for frames in trajectories]
-        passes.write_viterbi(parameters, paths)
-        score = sum(
-            reference.path_score(
-                parameters, reference.log_emissions(parameters.outputs, frames[phase::lag]), path[phase::lag]
-            )
-            for frames, path in zip(trajectories, paths, strict=True)
-            for phase in range(min(lag, len(frames)))
-        )
-        assert float(score) == pytest.approx(wanted.best_score, rel=1e-12)
+                paths = [np.full(len(frames), -1) for frames in trajectories]
+                passes.write_viterbi(parameters, paths)
+                score = sum(
+                    reference.path_score(parameters, logs[phase::lag], path[phase::lag])
+                    for logs, path in zip(emissions, paths, strict=True)
+                    for phase in range(min(lag, len(path)))
+                )
+                assert float(score) == pytest.approx(wanted.best_score, rel=1e-12)
 
     return check
 
@@ -153,7 +152,7 @@ def test_impossible_data_gives_minus_infinity(monkeypatch, instruction_set, piec
 
 
 @pytest.mark.parametrize(
-    ("m", "d", "separation"), [(1, 1, 1), (2, 1, 2), (3, 1, 60), (3, 2, 1), (5, 3, 2), (10, 1, 1)]
+    ("m", "d", "separation"), [(1, 1, 1), (2, 1, 2), (3, 1, 60), (4, 1, 2), (3, 2, 1), (5, 3, 2), (10, 1, 1)]
 )
 def test_gaussian_outputs(check, m, d, separation):
     rng = np.random.default_rng(m + d)
@@ -268,8 +267,8 @@ def test_sampled_paths_average_to_the_expected_counts(kind, piece_steps):
         ).all()
 
 
-def test_viterbi_across_blocks_of_back_pointers():
-    m, length = 40, 900_000  # three blocks
+def test_viterbi_with_many_states_and_cuts():
+    m, length = 40, 90_000
     path = np.repeat(np.random.default_rng(5).integers(0, m, length // 100), 100)
     parameters = Parameters(
         stochastic(np.eye(m) + 1e-3),

@@ -5,6 +5,7 @@
 
 mod aligned;
 mod instruction_set;
+mod matrices;
 mod narrow;
 mod recycled;
 mod small;
@@ -15,12 +16,15 @@ use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
 pub(crate) use aligned::Aligned;
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::with_simd;
+use matrices::Matrices;
 use narrow::Narrow;
 pub(crate) use recycled::Recycled;
 use small::{OneRow, Small, TwoRows};
 use wide::Wide;
 
+use super::Algebra;
 use crate::data::Lookahead;
+use crate::error::{Result, ensure};
 
 pub(crate) const MOST_LANES: usize = 16;
 
@@ -32,10 +36,15 @@ pub struct Kernel {
     /// The length of a row: the states, padded with zeros to whole vectors.
     pub(crate) width: usize,
     pub(crate) lanes: usize,
+    /// Whether a frame brings a whole matrix M, and not the emissions e of M = diag(e) T.
+    pub(crate) matrices: bool,
 }
 
-/// The arguments of forward steps: αₜ = pₜ ∘ eₜ and pₜ₊₁ = αₜT.
+/// The arguments of forward steps: αₜ = pₜ ∘ eₜ and pₜ₊₁ = αₜT. With matrices, αₜ = pₜ and pₜ₊₁ = pₜMₜ.
 pub(crate) struct Forward<'a> {
+    pub algebra: Algebra,
+    /// Whether the steps run against time. Then `transitions` is Tᵀ, and matrices act as their transposes.
+    pub reversed: bool,
     pub transitions: &'a [f64],
     /// Where eₜ starts in `emissions`, by step and lane.
     pub offsets: &'a [u32],
@@ -80,6 +89,15 @@ impl Rescaling {
         f64::from_bits((2046 << 52) - (largest.to_bits() & (2047 << 52)))
     }
 
+    /// Rescales rows of `states` entries, which lie `width` apart.
+    #[inline(always)]
+    fn apply(predicted: &mut [f64], width: usize, states: usize, rescalings: &mut [Self]) {
+        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(rescalings) {
+            *rescaling = Self::of(&row[..states]);
+            row.iter_mut().for_each(|value| *value *= rescaling.factor);
+        }
+    }
+
     #[inline(always)]
     fn of(row: &[f64]) -> Self {
         let (mut smallest, mut largest) = (row[0], row[0]);
@@ -99,7 +117,7 @@ pub(crate) struct Backward<'a> {
     pub alphas: &'a [f64],
     /// w of each lane, moved back in place.
     pub future: &'a mut [f64],
-    /// γₜ is added here, at the offset of eₜ.
+    /// γₜ is added here, at the offset of eₜ. With matrices, pₜ ⊗ wₜ₊₁ is, and `pairs` is left alone.
     pub weights: &'a mut [f64],
     /// Row j gains Σₜ wₜ₊₁(j) αₜ; it has `width` rows.
     pub pairs: &'a mut [f64],
@@ -110,22 +128,31 @@ pub(crate) struct Backward<'a> {
 /// # Safety
 /// Both functions need arguments that pass the checks of the [`Kernel`] function of the same name.
 trait Loops<S: Simd> {
-    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward);
+    unsafe fn forward<const BEST: bool>(simd: S, kernel: &Kernel, arguments: Forward);
     unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward);
 }
 
 macro_rules! run_loops {
-    ($kernel:ident, $function:ident, $arguments:ident) => {{
+    ($kernel:ident, $function:ident $(::<$best:literal>)?, $arguments:ident) => {{
         macro_rules! on {
             ($simd:ident, $loops:ty) => {
                 $simd.vectorize(
                     #[inline(always)]
                     // SAFETY: the lengths were checked, and the caller vouches for the offsets.
-                    || unsafe { <$loops>::$function($simd, $kernel, $arguments) },
+                    || unsafe { <$loops>::$function$(::<$best>)?($simd, $kernel, $arguments) },
                 )
             };
         }
         match $kernel.instruction_set {
+            any if $kernel.matrices => with_simd!(any, simd => match $kernel.states {
+                1 => on!(simd, Matrices<f64x2<_>, 1, 1, 8>),
+                2 => on!(simd, Matrices<f64x2<_>, 2, 1, 8>),
+                3 => on!(simd, Matrices<f64x4<_>, 3, 1, 8>),
+                4 => on!(simd, Matrices<f64x4<_>, 4, 1, 8>),
+                5..=8 => on!(simd, Matrices<f64x4<_>, 4, 2, 4>),
+                9..=12 => on!(simd, Matrices<f64x4<_>, 4, 3, 4>),
+                _ => on!(simd, Matrices<f64x4<_>, 4, 4, 4>),
+            }),
             #[cfg(target_arch = "x86_64")]
             InstructionSet::Avx512(simd) if $kernel.states > 4 => match $kernel.states {
                 5 => on!(simd, Narrow<f64x8<_>, 5>),
@@ -158,7 +185,38 @@ impl Kernel {
             _ if instruction_set.has_eight_doubles() => (8, narrow::LANES),
             _ => (4, 4),
         };
-        Self { instruction_set, states, width: states.max(1).next_multiple_of(vector), lanes }
+        Self {
+            instruction_set,
+            states,
+            width: states.max(1).next_multiple_of(vector),
+            lanes,
+            matrices: false,
+        }
+    }
+
+    /// The loops for as many states, where each frame brings a matrix.
+    pub fn with_matrices(self) -> Result<Self> {
+        let states = self.states;
+        ensure(
+            (1..=matrices::MOST_STATES).contains(&states),
+            "a matrix for each label takes 1 to 16 states",
+        )?;
+        let width = states.next_multiple_of(if states <= 2 { 2 } else { 4 });
+        Ok(Self { width, lanes: if states <= 4 { 8 } else { 4 }, matrices: true, ..self })
+    }
+
+    /// The numbers that a frame brings: one for each state, or for each pair of states.
+    pub(crate) fn cells(&self) -> usize {
+        if self.matrices { self.states * self.states } else { self.states }
+    }
+
+    /// The length of those numbers in a table of emissions.
+    pub(crate) fn row_size(&self) -> usize {
+        match self.states {
+            _ if !self.matrices => self.width,
+            ..=4 => self.states * self.width,
+            _ => self.width * self.width,
+        }
     }
 
     /// The length of one step's rows.
@@ -171,9 +229,13 @@ impl Kernel {
     /// # Safety
     /// Every offset must start a whole row of `emissions`.
     pub(crate) unsafe fn forward(&self, arguments: Forward) {
-        let Forward { transitions, offsets, predicted, alphas, .. } = &arguments;
+        let Forward { transitions, offsets, emissions, predicted, alphas, .. } = &arguments;
+        debug_assert!(self.has_rows(offsets, emissions));
         self.check_lengths(transitions, offsets, predicted, alphas);
-        run_loops!(self, forward, arguments)
+        match arguments.algebra {
+            Algebra::Sum => run_loops!(self, forward::<false>, arguments),
+            Algebra::Best => run_loops!(self, forward::<true>, arguments),
+        }
     }
 
     /// Runs up to a span of steps.
@@ -181,10 +243,18 @@ impl Kernel {
     /// # Safety
     /// Every offset must start a whole row of `emissions` and of `weights`.
     pub(crate) unsafe fn backward(&self, arguments: Backward) {
-        let Backward { transposed, offsets, future, alphas, pairs, scratch, .. } = &arguments;
+        let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, scratch } = &arguments;
+        debug_assert!(self.has_rows(offsets, emissions) && self.has_rows(offsets, weights));
         self.check_lengths(transposed, offsets, future, alphas);
         assert!(pairs.len() == self.width * self.width && scratch.len() >= alphas.len() + future.len());
         run_loops!(self, backward, arguments)
+    }
+
+    fn has_rows(&self, offsets: &[u32], table: &[f64]) -> bool {
+        let size = self.row_size();
+        offsets
+            .iter()
+            .all(|&offset| (offset as usize).is_multiple_of(size) && offset as usize + size <= table.len())
     }
 
     fn check_lengths(&self, matrix: &[f64], offsets: &[u32], carried: &[f64], alphas: &[f64]) {
@@ -214,3 +284,27 @@ trait Doubles<S: Simd>: SimdFloat<S, Element = f64> {
 }
 
 impl<S: Simd, V: SimdFloat<S, Element = f64>> Doubles<S> for V {}
+
+/// The paths of weight a × b join `others`: they add to them, or the best goes on.
+#[inline(always)]
+fn join<S: Simd, V: Doubles<S>, const BEST: bool>(a: V, b: V, others: V) -> V {
+    if BEST { (a * b).max(others) } else { a.mul_add(b, others) }
+}
+
+#[inline(always)]
+fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> [V; COUNT] {
+    let mut rows = [V::splat(simd, 0.0); COUNT];
+    for (index, row) in rows.iter_mut().enumerate() {
+        *row = V::from_slice(simd, &values[index * V::LEN..][..V::LEN]);
+    }
+    rows
+}
+
+/// Entry i of each row of M states becomes its entry i + `by`, cyclically. It is one shuffle.
+#[inline(always)]
+fn rotated<S: Simd, V: Doubles<S>, const M: usize>(simd: S, vector: V, by: usize) -> V {
+    V::from_fn(simd, |index| match index % if M <= 2 { 2 } else { 4 } {
+        state if state < M => vector[index - state + (state + by) % M],
+        _ => vector[index],
+    })
+}

@@ -7,26 +7,17 @@ use std::marker::PhantomData;
 
 use fearless_simd::Simd;
 
-use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
+use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling, join, rows};
 use crate::data::Lookahead;
 
 pub(super) const LANES: usize = 8;
 
 pub(super) struct Narrow<V, const M: usize>(PhantomData<V>);
 
-#[inline(always)]
-pub(super) fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> [V; COUNT] {
-    let mut rows = [V::splat(simd, 0.0); COUNT];
-    for index in 0..COUNT {
-        rows[index] = V::from_slice(simd, &values[index * V::LEN..][..V::LEN]);
-    }
-    rows
-}
-
 impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
     #[inline(always)]
-    unsafe fn forward(simd: S, _: &Kernel, arguments: Forward) {
-        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
+    unsafe fn forward<const BEST: bool>(simd: S, _: &Kernel, arguments: Forward) {
+        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming, .. } =
             arguments;
         let matrix: [V; M] = rows(simd, transitions);
         let mut carried: [V; LANES] = rows(simd, predicted);
@@ -44,7 +35,11 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
                     (carried[lane] * emission).write(written.add(row));
                     carried[lane] = matrix[0] * *read.add(row);
                     for state in 1..M {
-                        carried[lane] = matrix[state].mul_add(*read.add(row + state), carried[lane]);
+                        carried[lane] = join::<S, V, BEST>(
+                            matrix[state],
+                            V::splat(simd, *read.add(row + state)),
+                            carried[lane],
+                        );
                     }
                 }
             }

@@ -9,8 +9,7 @@ use std::marker::PhantomData;
 
 use fearless_simd::{Simd, SimdBase, SimdCombine, SimdFloat, SimdSplit};
 
-use super::narrow::rows;
-use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
+use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling, join, rotated, rows};
 use crate::data::Lookahead;
 
 /// The vectors in flight, which is enough to hide their latency.
@@ -80,15 +79,6 @@ where
 impl<P, const M: usize> Small<P, M> {
     const WIDTH: usize = if M <= 2 { 2 } else { 4 };
 
-    /// Entry i of each row becomes its entry i + `by`, cyclically among the states. It is one shuffle.
-    #[inline(always)]
-    fn rotated<S: Simd, V: Doubles<S>>(simd: S, vector: V, by: usize) -> V {
-        V::from_fn(simd, |index| match index % Self::WIDTH {
-            state if state < M => vector[index - state + (state + by) % M],
-            _ => vector[index],
-        })
-    }
-
     #[inline(always)]
     fn diagonals<S: Simd, V: Doubles<S>>(simd: S, matrix: &[f64]) -> [V; M] {
         let (matrix, mut diagonals) = (&matrix[..M * Self::WIDTH], [V::splat(simd, 0.0); M]);
@@ -104,8 +94,8 @@ impl<P, const M: usize> Small<P, M> {
 
 impl<S: Simd, P: Packing<S>, const M: usize> Loops<S> for Small<P, M> {
     #[inline(always)]
-    unsafe fn forward(simd: S, _: &Kernel, arguments: Forward) {
-        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
+    unsafe fn forward<const BEST: bool>(simd: S, _: &Kernel, arguments: Forward) {
+        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming, .. } =
             arguments;
         let size = P::Vector::LEN;
         let diagonals: [P::Vector; M] = Self::diagonals(simd, transitions);
@@ -121,14 +111,18 @@ impl<S: Simd, P: Packing<S>, const M: usize> Loops<S> for Small<P, M> {
                 alpha.store_slice(&mut alphas[index * size..][..size]);
                 carried[index] = alpha * diagonals[0];
                 for by in 1..M {
-                    carried[index] = Self::rotated(simd, alpha, by).mul_add(diagonals[by], carried[index]);
+                    carried[index] = join::<S, _, BEST>(
+                        rotated::<S, _, M>(simd, alpha, by),
+                        diagonals[by],
+                        carried[index],
+                    );
                 }
             }
         }
         for index in 0..VECTORS {
             let (mut smallest, mut largest) = (carried[index], carried[index]);
             for by in 1..M {
-                let other = Self::rotated(simd, carried[index], by);
+                let other = rotated::<S, _, M>(simd, carried[index], by);
                 (smallest, largest) = (smallest.min(other), largest.max(other));
             }
             let factors = P::Vector::from_fn(simd, |entry| Rescaling::factor_for(largest[entry]));
@@ -159,7 +153,7 @@ impl<S: Simd, P: Packing<S>, const M: usize> Loops<S> for Small<P, M> {
                 let mut beta = carried[index] * diagonals[0];
                 sums[0] = alpha.mul_add(carried[index], sums[0]);
                 for by in 1..M {
-                    let next = Self::rotated(simd, carried[index], by);
+                    let next = rotated::<S, _, M>(simd, carried[index], by);
                     beta = next.mul_add(diagonals[by], beta);
                     sums[by] = alpha.mul_add(next, sums[by]);
                 }

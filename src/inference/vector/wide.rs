@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 
 use fearless_simd::Simd;
 
-use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling};
+use super::{Backward, Doubles, Forward, Kernel, Loops, Rescaling, join};
 use crate::data::Lookahead;
 
 /// A WIDTH that is known saves the arithmetic on addresses. Zero stands for any.
@@ -25,7 +25,7 @@ struct Scalars {
 /// # Safety
 /// All those entries must be readable.
 #[inline(always)]
-unsafe fn tile<S: Simd, V: Doubles<S>, const ROWS: usize, const COLUMNS: usize>(
+unsafe fn tile<S: Simd, V: Doubles<S>, const ROWS: usize, const COLUMNS: usize, const BEST: bool>(
     simd: S,
     left: Scalars,
     right: *const f64,
@@ -44,7 +44,7 @@ unsafe fn tile<S: Simd, V: Doubles<S>, const ROWS: usize, const COLUMNS: usize>(
             let scalar =
                 V::splat(simd, unsafe { *left.start.add(row * left.row_stride + k * left.depth_stride) });
             for column in 0..COLUMNS {
-                sums[row][column] = vectors[column].mul_add(scalar, sums[row][column]);
+                sums[row][column] = join::<S, V, BEST>(vectors[column], scalar, sums[row][column]);
             }
         }
     }
@@ -53,12 +53,18 @@ unsafe fn tile<S: Simd, V: Doubles<S>, const ROWS: usize, const COLUMNS: usize>(
 
 /// Runs `$body` on each vector `$value` of a product with `$rows` rows, at (`$row`, `$column`).
 macro_rules! for_each_product {
-    ($simd:ident, $rows:expr, $left:expr, $right:expr, $width:ident, $depth:expr,
+    ($simd:ident, $best:expr, $rows:expr, $left:expr, $right:expr, $width:ident, $depth:expr,
      |$row:ident, $column:ident, $value:ident| $body:block) => {{
         let mut done = 0;
         macro_rules! columns {
             ($count:literal) => {{
-                let sums = tile::<S, V, { $rows }, $count>($simd, $left, $right.add(done), $width, $depth);
+                let sums = tile::<S, V, { $rows }, $count, { $best }>(
+                    $simd,
+                    $left,
+                    $right.add(done),
+                    $width,
+                    $depth,
+                );
                 for $row in 0..$rows {
                     for index in 0..$count {
                         let ($column, $value) = (done + index * V::LEN, sums[$row][index]);
@@ -83,8 +89,8 @@ macro_rules! for_each_product {
 
 impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> for Wide<V, LANES, WIDTH> {
     #[inline(always)]
-    unsafe fn forward(simd: S, kernel: &Kernel, arguments: Forward) {
-        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming } =
+    unsafe fn forward<const BEST: bool>(simd: S, kernel: &Kernel, arguments: Forward) {
+        let Forward { transitions, offsets, emissions, predicted, alphas, rescalings, mut upcoming, .. } =
             arguments;
         let (states, width) = (kernel.states, if WIDTH == 0 { kernel.width } else { WIDTH });
         assert!(width >= 2 * V::LEN && width == kernel.width && kernel.lanes == LANES);
@@ -107,6 +113,7 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> fo
                 alphas = alphas.add(LANES * width);
                 for_each_product!(
                     simd,
+                    BEST,
                     LANES,
                     left,
                     transitions.as_ptr(),
@@ -119,14 +126,20 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> fo
                 );
             }
             let left = Scalars { start: alphas, row_stride: width, depth_stride: 1 };
-            for_each_product!(simd, LANES, left, transitions.as_ptr(), width, states, |lane, column, p| {
-                p.write(carried.add(lane * width + column));
-            });
+            for_each_product!(
+                simd,
+                BEST,
+                LANES,
+                left,
+                transitions.as_ptr(),
+                width,
+                states,
+                |lane, column, p| {
+                    p.write(carried.add(lane * width + column));
+                }
+            );
         }
-        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(rescalings) {
-            *rescaling = Rescaling::of(&row[..states]);
-            row.iter_mut().for_each(|value| *value *= rescaling.factor);
-        }
+        Rescaling::apply(predicted, width, states, rescalings);
     }
 
     #[inline(always)]
@@ -147,6 +160,7 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> fo
                     Scalars { start: futures.add(first + LANES * width), row_stride: width, depth_stride: 1 };
                 for_each_product!(
                     simd,
+                    false,
                     LANES,
                     left,
                     transposed.as_ptr(),
@@ -165,6 +179,7 @@ impl<S: Simd, V: Doubles<S>, const LANES: usize, const WIDTH: usize> Loops<S> fo
                     Scalars { start: futures.add(LANES * width + state), row_stride: 1, depth_stride: width };
                 for_each_product!(
                     simd,
+                    false,
                     PAIR_ROWS,
                     left,
                     alphas.as_ptr(),

@@ -10,10 +10,10 @@ use fearless_simd::{f64x8, mask64x8};
 
 use super::Gaussian;
 use super::batch::{Batch, FRAMES, from_rows, to_rows};
-use super::exp::exp2;
 use crate::data::Run;
-use crate::inference::Kernel;
 use crate::inference::vector::{Aligned, MOST_LANES, Recycled, with_simd};
+use crate::inference::{Goal, Kernel, Statistics};
+use crate::outputs::exp::exp2;
 use crate::outputs::{Emitter, FrameRows, Rows};
 
 pub(super) struct SignalEmitter<'a> {
@@ -211,7 +211,8 @@ impl<'a> SignalEmitter<'a> {
     }
 }
 
-impl Emitter for SignalEmitter<'_> {
+// SAFETY: the offsets are those of `FrameRows`, which has a row for each.
+unsafe impl Emitter for SignalEmitter<'_> {
     fn start_group(&mut self, steps: usize) {
         (self.batches, self.computed) = ((steps * self.outputs.kernel.lanes).div_ceil(FRAMES), 0);
         self.values.0.at_least(self.batches * FRAMES * self.outputs.dimensions);
@@ -244,10 +245,10 @@ impl Emitter for SignalEmitter<'_> {
         specialised!(self.add_moments());
     }
 
-    fn finish(&mut self, sums: &mut [f64]) {
+    fn finish(&mut self, _: Goal, statistics: &mut Statistics) {
         let (d, terms) = (self.outputs.dimensions, self.outputs.sums_per_state());
         let partial = self.sums.as_chunks::<FRAMES>().0;
-        for (index, sum) in sums.iter_mut().enumerate() {
+        for (index, sum) in statistics.outputs.iter_mut().enumerate() {
             // Of the products, only the lower triangle was summed.
             let source = (index % terms).checked_sub(1 + d).map_or(index, |cell| {
                 let (row, column) = (cell / d, cell % d);

@@ -5,7 +5,6 @@
 
 mod batch;
 mod emitter;
-mod exp;
 
 use std::f64::consts::{LN_2, LOG2_E, TAU};
 
@@ -40,7 +39,10 @@ impl Gaussian {
     ) -> Result<Self> {
         let (states, dimensions) = means.dim();
         let agree = whitening.dim() == (states, dimensions, dimensions) && bounds.dim() == (dimensions, 2);
-        ensure(agree && states == kernel.states && dimensions > 0, "the Gaussians' shapes disagree")?;
+        ensure(
+            agree && states == kernel.states && !kernel.matrices && dimensions > 0,
+            "the Gaussians' shapes disagree",
+        )?;
         let log_peak = |matrix: ArrayView2<f64>| matrix.diag().iter().map(|w| w.ln() - 0.5 * TAU.ln()).sum();
         let log_peaks: Vec<f64> = whitening.outer_iter().map(log_peak).collect();
         let finite = means.iter().chain(whitening).chain(&log_peaks).all(|value| value.is_finite());

@@ -4,21 +4,24 @@
 //! own last step, so the padding adds nothing. A group too long for the cache keeps p at the start of
 //! each block, and computes that block's α again on the way back.
 
+mod path;
+
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use super::sampling::{Rng, draw, piece_rng};
+use super::decoding::Recorder;
+use super::sampling::Chooser;
 use super::vector::{Aligned, Backward, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Recycled, Rescaling};
 use super::{Goal, Pass, Piece, Statistics, logspace};
 use crate::data::Run;
 use crate::error::Result;
-use crate::outputs::Emitter;
+use crate::outputs::{Emitter, Rows};
 
 const STEPS_FETCHED_AHEAD: usize = 256;
 
 #[derive(Clone, Copy, Default)]
 struct Lane {
-    /// The last step. A piece that ends at a cut has one more, which sees nothing and meets its exit.
+    /// The last step. A piece that ends at a cut, or has matrices, has one more, which only meets its exit.
     tail: usize,
     /// False once underflow may have mattered. The lane then adds nothing.
     trusted: bool,
@@ -26,8 +29,6 @@ struct Lane {
     log_likelihood: f64,
     /// α · exit at the tail.
     overlap: f64,
-    /// When sampling, the state at the step after the current one.
-    drawn: usize,
 }
 
 pub(super) struct Lockstep<'a> {
@@ -39,7 +40,12 @@ pub(super) struct Lockstep<'a> {
     statistics: Statistics,
     runs: Vec<Run<'a>>,
     lanes: Vec<Lane>,
-    rngs: Vec<Rng>,
+    choosers: Vec<Chooser>,
+    /// The states chosen in a span and the step after it, by step and lane.
+    path: Vec<u32>,
+    /// [`Kernel::entries`], with matrices.
+    entries: Vec<usize>,
+    recorder: Recorder,
     exits: Vec<f64>,
     predicted: Aligned,
     future: Aligned,
@@ -62,7 +68,10 @@ impl<'a> Lockstep<'a> {
             statistics: pass.no_statistics(goal),
             runs: vec![],
             lanes: vec![],
-            rngs: vec![],
+            choosers: vec![],
+            path: vec![0; (span + 1) * kernel.lanes],
+            entries: if kernel.matrices { kernel.entries() } else { vec![] },
+            recorder: Recorder::new(kernel),
             exits: vec![0.0; kernel.step_size()],
             predicted: Aligned::zeros(kernel.step_size()),
             future: Aligned::zeros(kernel.step_size()),
@@ -92,7 +101,7 @@ impl<'a> Lockstep<'a> {
                         .zip(terms)
                         .for_each(|(sum, (p, w))| *sum += p * w);
                 }
-                (None, Goal::Sample { .. }) => self.statistics.first_states[lane.drawn] += 1.0,
+                (None, Goal::Sample { .. }) => self.statistics.first_states[self.path[index] as usize] += 1.0,
                 _ => {}
             }
         }
@@ -105,7 +114,9 @@ impl<'a> Lockstep<'a> {
             let (i, j) = (index / states, index % states);
             *count += self.pass.chain.forward.padded[i * width + j] * self.pairs[j * width + i];
         }
-        self.emitter.finish(&mut self.statistics.outputs);
+        if self.goal.has_sums() {
+            self.emitter.finish(self.goal, &mut self.statistics);
+        }
         self.statistics
     }
 
@@ -113,7 +124,7 @@ impl<'a> Lockstep<'a> {
         let Kernel { states, width, .. } = self.kernel;
         self.runs.clear();
         self.lanes.clear();
-        self.rngs.clear();
+        self.choosers.clear();
         self.predicted.fill(0.0);
         self.future.fill(0.0);
         let exponentiate =
@@ -128,12 +139,10 @@ impl<'a> Lockstep<'a> {
                 Some(logs) => exponentiate(&mut self.exits[row], logs),
                 None => self.exits[row].fill(1.0),
             }
-            let tail = piece.run.len() - usize::from(piece.exit.is_none());
+            let tail = piece.run.len() - usize::from(piece.exit.is_none() && !self.kernel.matrices);
             self.lanes.push(Lane { tail, trusted: true, ..Lane::default() });
             self.runs.push(piece.run);
-            if let Goal::Sample { seed } = self.goal {
-                self.rngs.push(piece_rng(seed, piece.run));
-            }
+            self.choosers.extend(Chooser::new(self.goal, piece.run));
         }
     }
 
@@ -172,14 +181,16 @@ impl<'a> Lockstep<'a> {
                     self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)], 0);
                 }
             }
-            if self.goal == Goal::Expectation {
-                intervals(block.clone(), self.span)
-                    .rev()
-                    .for_each(|span| self.backward(span, block.start, alphas));
-            } else {
-                self.draw_path(block.clone(), alphas);
+            for span in intervals(block.clone(), self.span).rev() {
+                if self.choosers.is_empty() {
+                    self.backward(span, block.start, alphas);
+                } else {
+                    self.trace(span, block.start, alphas);
+                }
             }
-            self.emitter.collect(&self.runs, block);
+            if self.goal.has_sums() {
+                self.emitter.collect(&self.runs, block);
+            }
         }
         Ok(())
     }
@@ -194,6 +205,8 @@ impl<'a> Lockstep<'a> {
         let ((offsets, emissions), rescalings) =
             (self.emitter.emissions(), self.rescalings_after(span.start));
         let arguments = Forward {
+            algebra: self.goal.algebra(),
+            reversed: false,
             transitions: &self.pass.chain.forward.padded,
             offsets: &offsets[scaled(span, block_start, self.kernel.lanes)],
             emissions,
@@ -225,13 +238,20 @@ impl<'a> Lockstep<'a> {
     }
 
     fn backward(&mut self, span: Range<usize>, block_start: usize, alphas: &[f64]) {
-        let Kernel { states, width, lanes, .. } = self.kernel;
-        let rows = self.emitter.rows();
+        let Kernel { states, width, lanes, matrices, .. } = self.kernel;
+        let in_block = scaled(&span, block_start, lanes);
+        let rows = if self.goal == Goal::Posteriors {
+            let (offsets, emissions) = self.emitter.emissions();
+            self.recorder.rows(&offsets[in_block], emissions)
+        } else {
+            let rows = self.emitter.rows();
+            Rows { offsets: &rows.offsets[in_block], ..rows }
+        };
         let mut end = span.end;
         while end > span.start {
             let tails = self.lanes.iter().map(|lane| lane.tail).filter(|&tail| tail < end);
             let start = tails.fold(span.start, usize::max);
-            let offsets = &rows.offsets[scaled(&(start..end), block_start, lanes)];
+            let offsets = &rows.offsets[scaled(&(start..end), span.start, lanes)];
             let alphas = &alphas[scaled(&(start..end), block_start, lanes * width)];
             let arguments = Backward {
                 transposed: &self.pass.chain.backward.padded,
@@ -251,11 +271,17 @@ impl<'a> Lockstep<'a> {
                 for state in 0..states {
                     let (own, label) = (index * width + state, offsets[index] as usize + state);
                     let beta = self.exits[own] / lane.overlap;
-                    self.future[own] = rows.emissions[label] * beta;
-                    rows.weights[label] += alphas[own] * beta;
+                    self.future[own] = beta;
+                    if !matrices {
+                        self.future[own] *= rows.emissions[label];
+                        rows.weights[label] += alphas[own] * beta;
+                    }
                 }
             }
             end = start;
+        }
+        if self.goal == Goal::Posteriors {
+            self.recorder.write(self.pass, self.runs.iter().map(|run| run.part(span.clone())));
         }
         if span.start > 0 {
             let before = &self.rescalings.0[self.rescalings_after(span.start - 1)];
@@ -264,31 +290,6 @@ impl<'a> Lockstep<'a> {
                     .0
                     .iter_mut()
                     .for_each(|pair| *pair = pair.map(|w| w * rescaling.factor));
-            }
-        }
-    }
-
-    /// Draws the states of a block backward, and counts them as posteriors that are certain.
-    fn draw_path(&mut self, block: Range<usize>, alphas: &[f64]) {
-        let Kernel { states, width, lanes, .. } = self.kernel;
-        let (rows, transposed) = (self.emitter.rows(), &self.pass.chain.backward.padded[..]);
-        for step in block.clone().rev() {
-            for (index, (lane, rng)) in self.lanes.iter_mut().zip(&mut self.rngs).enumerate() {
-                if step > lane.tail || !lane.trusted {
-                    continue;
-                }
-                let row = (step - block.start) * lanes + index;
-                let next = if step == lane.tail {
-                    &self.exits[index * width..]
-                } else {
-                    &transposed[lane.drawn * width..]
-                };
-                let state = draw(alphas[row * width..][..states].iter().zip(next).map(|(a, b)| a * b), rng);
-                if step < lane.tail {
-                    self.statistics.transitions[state * states + lane.drawn] += 1.0;
-                }
-                rows.weights[rows.offsets[row] as usize + state] += 1.0;
-                lane.drawn = state;
             }
         }
     }
