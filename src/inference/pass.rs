@@ -75,7 +75,7 @@ impl<'a> Pass<'a> {
 
     /// The sum over all data. Where that is impossible, the log-likelihood is −∞ and the counts mean nothing.
     pub fn statistics(&self, goal: Goal) -> Result<Statistics> {
-        self.weighted_statistics(goal, &BTreeMap::new(), &vec![1.0; self.plan.blocks])
+        self.weighted_statistics(goal, &BTreeMap::new(), None)
     }
 
     /// The sum with a weight for each of the plan's blocks, where the `open` trajectories go on elsewhere.
@@ -83,14 +83,14 @@ impl<'a> Pass<'a> {
         &self,
         goal: Goal,
         open: &BTreeMap<usize, OpenEnds>,
-        weights: &[f64],
+        weights: Option<&[f64]>,
     ) -> Result<Statistics> {
-        ensure(weights.len() == self.plan.blocks, "each block needs a weight")?;
+        ensure(weights.is_none_or(|weights| weights.len() == self.plan.blocks), "each block needs a weight")?;
         let tasks: Vec<_> = self
             .plan
             .tasks
             .iter()
-            .map(|task| (task, weights[task.block]))
+            .map(|task| (task, weights.map_or(1.0, |weights| weights[task.block])))
             .filter(|(_, w)| *w != 0.0)
             .collect();
         self.sum(goal, &Boundaries::new(self, goal, open)?, &tasks)

@@ -81,7 +81,7 @@ impl Passes {
         let ends = open_ends(ends);
         Ok(sums(
             py,
-            self.run(py, model, |pass| pass.weighted_statistics(Goal::Expectation, &ends, &weights))?,
+            self.run(py, model, |pass| pass.weighted_statistics(Goal::Expectation, &ends, Some(&weights)))?,
         ))
     }
 
@@ -98,8 +98,10 @@ impl Passes {
         Ok(blocks.into_iter().map(|statistics| sums(py, statistics)).collect())
     }
 
-    fn sample<'py>(&self, py: Python<'py>, model: &Model, seed: u64) -> PyResult<Sums<'py>> {
-        Ok(sums(py, self.run(py, model, |pass| pass.statistics(Goal::Sample { seed }))?))
+    #[pyo3(signature = (model, seed, ends = Ends::new()))]
+    fn sample<'py>(&self, py: Python<'py>, model: &Model, seed: u64, ends: Ends) -> PyResult<Sums<'py>> {
+        let (goal, ends) = (Goal::Sample { seed }, open_ends(ends));
+        Ok(sums(py, self.run(py, model, |pass| pass.weighted_statistics(goal, &ends, None))?))
     }
 
     fn transfers<'py>(

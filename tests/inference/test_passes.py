@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import reference
-from pmmhmm import InputError, Trajectories, _core
+from pmmhmm import Gaussian, InputError, Trajectories, _core
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.inference.frames import Frames, LabelFrames
-from pmmhmm.inference.parameters import GaussianOutputs, LabelOutputs, Parameters
+from pmmhmm.inference.parameters import LabelOutputs, Parameters
 from pmmhmm.inference.passes import Passes
 
 
@@ -39,7 +39,7 @@ def simulated(parameters, lengths, lag, rng, missing=0.1):
             row = parameters.initial if t < lag else parameters.transitions[states[t - lag]]
             states[t] = np.searchsorted(row.cumsum(), rng.random())
         outputs = parameters.outputs
-        if isinstance(outputs, GaussianOutputs):
+        if isinstance(outputs, Gaussian):
             noise = rng.normal(size=(length, outputs.means.shape[1], 1))
             frames = (
                 outputs.means[states] + (np.linalg.cholesky(outputs.covariances)[states] @ noise)[:, :, 0]
@@ -160,10 +160,10 @@ def test_gaussian_outputs(check, m, d, separation):
         random_parameters(m, rng, "zeros" if separation > 10 else "plain"),
         rng.normal(size=(m, d, d)),
     )
-    outputs = GaussianOutputs(
+    outputs = Gaussian(
         separation * rng.normal(size=(m, d)),
-        factors @ factors.swapaxes(1, 2) + 0.3 * np.eye(d),
-        np.tile([-1e3, 1e3], (d, 1)),
+        covariances=factors @ factors.swapaxes(1, 2) + 0.3 * np.eye(d),
+        bounds=np.tile([-1e3, 1e3], (d, 1)),
     )
     parameters = Parameters(chain.transitions, chain.initial, outputs)
     trajectories = simulated(parameters, [7_000 if m < 4 else 600, 50, 2], 3, rng)
