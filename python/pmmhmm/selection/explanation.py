@@ -8,61 +8,55 @@ from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
 from pmmhmm.selection.trials import Trial
 from pmmhmm.validation.doubling_lags import CLEAR_GAP, RoughSpectrum
+from pmmhmm.validation.verdict import Doubt
+
+NOISE = Doubt(
+    "The data looks like noise",
+    "It shows no slow process, and so no metastable states",
+    "Check the file and the column, or record faster or for longer",
+)
 
 _LISTED = 6
-# A random walk seems to relax more often than this one time in twenty, as in the Dickey-Fuller test.
-_LEAST_TIMESCALES = 14
 
 
-def reasons(
-    spectrum: RoughSpectrum, chosen: Trial, tried: list[Trial], next_gain: tuple[float, float]
-) -> list[str]:
-    """`next_gain` is the held-out gain of one state more than was chosen, with its error."""
+def reasons(spectrum: RoughSpectrum, chosen: Trial, others: list[Trial]) -> list[str]:
     if not len(spectrum.timescales):
         sentences = ["No correlation between frames stands out from the noise."]
     else:
         sentences = [_of_spectrum(spectrum, chosen)]
     if chosen.model.n_states > 1:
         sentences.append(_of_plateau(chosen))
-    sentences += _of_likelihood(chosen, *next_gain)
+    if np.isfinite(chosen.held_out[0]):
+        sentences.append(_of_likelihood(chosen))
     sentences.append(f"Chapman-Kolmogorov test. {chosen.test.verdict}")
-    for trial in tried:
+    for trial in others:
         faults = ("predict held-out data no better than one fewer", "have no plateau", "fail the test")
         found = [fault for fault, merit in zip(faults, trial.merits, strict=True) if not merit]
-        if trial is not chosen and found:
+        if found:
             sentences.append(f"{trial.model.n_states} states were tried too, and {' and '.join(found)}.")
     return sentences
 
 
-def doubts(spectrum: RoughSpectrum, chosen: Trial, n_frames: int) -> list[str]:
-    """Why the choice cannot be relied on, and what to do."""
-    if not len(spectrum.timescales):
-        return [
-            "The data looks like noise: it shows no slow process, and so no metastable states. "
-            "Check the file and the column, or record faster or for longer."
-        ]
-    predicts, level, passed = chosen.merits
-    model, states, found = chosen.model, counted(chosen.model.n_states, "state"), []
-    if model.timescales.max(initial=0.0) * _LEAST_TIMESCALES > n_frames * model.dt:
+def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[Doubt]:
+    """Why the number of states cannot be relied on."""
+    found, model = [], chosen.model
+    if not chosen.predicts:
+        gain, error = chosen.held_out
         found.append(
-            f"There is no plateau that can be trusted: the data is not {_LEAST_TIMESCALES} times as long as "
-            "its slowest timescale, so a signal that only drifts would look the same. Add data."
-        )
-    elif not level and model.n_states > 1:
-        found.append(
-            f"There is no plateau: with {states}, the timescales are not level from the lag of "
-            f"{_lag(chosen)} on. Look at the lag scan; the signal may drift, or need finer labels."
-        )
-    if not passed:
-        found.append(f"The model with {states} fails the Chapman-Kolmogorov test. {chosen.test.verdict}")
-    if not predicts:
-        found.append(
-            f"The model with {states} predicts held-out data no better than with one fewer. Add data."
+            Doubt(
+                f"The data does not support {counted(model.n_states, 'state')}",
+                f"They predict held-out data no better than one fewer: the log-likelihood changes by "
+                f"{gain:+,.1f} ± {error:,.1f}",
+                "Add data, or ask for fewer with n_states= (--states)",
+            )
         )
     if np.nan_to_num(spectrum.gaps).max() < CLEAR_GAP:
         found.append(
-            "The spectrum has no clear gap, so the data does not fall into a definite number of metastable "
-            "states. Treat the states as a coarse description, or use a Markov state model."
+            Doubt(
+                "The data does not fall into a definite number of metastable states",
+                f"Its spectrum has no clear gap: no timescale is {CLEAR_GAP:g} times as long as the next",
+                "Treat the states as a coarse description, or use a Markov state model",
+            )
         )
     return found
 
@@ -83,28 +77,19 @@ def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
 
 
 def _of_plateau(chosen: Trial) -> str:
-    if chosen.candidate.plateau:
+    if chosen.level:
         return f"The timescales are level from the lag of {_lag(chosen)} on."
     if np.isinf(chosen.drift):
         return f"No longer lag could confirm the timescales at the lag of {_lag(chosen)}."
     return f"After the lag of {_lag(chosen)}, the timescales move by {np.expm1(chosen.drift):.0%} or more."
 
 
-def _of_likelihood(chosen: Trial, next_gain: float, next_error: float) -> list[str]:
-    candidate, sentences = chosen.candidate, []
-    if np.isfinite(candidate.held_out_gain):
-        sentences.append(
-            f"From {counted(candidate.n_states - 1, 'state')} to {candidate.n_states}, the log-likelihood "
-            "of held-out blocks of time changes by "
-            f"{candidate.held_out_gain:+,.1f} ± {candidate.held_out_error:,.1f}."
-        )
-    if np.isfinite(next_gain):
-        remark = ", but it also rewards states that only refine the outputs" * (next_gain > 2 * next_error)
-        sentences.append(
-            f"With one state more, the held-out log-likelihood changes by {next_gain:+,.1f} ± "
-            f"{next_error:,.1f}{remark}."
-        )
-    return sentences
+def _of_likelihood(chosen: Trial) -> str:
+    n_states, (gain, error) = chosen.model.n_states, chosen.held_out
+    return (
+        f"From {counted(n_states - 1, 'state')} to {n_states}, the log-likelihood of held-out blocks of time "
+        f"changes by {gain:+,.1f} ± {error:,.1f}."
+    )
 
 
 def _lag(trial: Trial) -> str:

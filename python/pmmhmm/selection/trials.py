@@ -3,85 +3,85 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, collect_warnings
-from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
-from pmmhmm.selection import held_out
+from pmmhmm.selection.held_out import gain_of_last_state
 from pmmhmm.validation import plateau
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov_prepared
 from pmmhmm.validation.doubling_lags import RoughSpectrum, longest_scanned_lag
-from pmmhmm.validation.lag_scan import Scanner
-from pmmhmm.validation.results import Candidate, ChapmanKolmogorov
+from pmmhmm.validation.results import ChapmanKolmogorov
+from pmmhmm.validation.scanner import Scanner, gain
 
-_SCAN_ITERATIONS = 150  # a fit that needs more has states that the data hardly tells apart
-_RIVAL_ITERATIONS = 40
 _LEAST_OCTAVES, _MOST_OCTAVES = 4, 10
 _WELL_WITHIN = 16  # times shorter than a timescale
+_RESOLVED = 4  # lags in the last timescale, where the guess is made
 _LAGS_TESTED = 3
+_OTHER_OPTIMUM = 1.0  # in log-likelihood for each lagged sequence
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    candidate: Candidate
+    """`held_out` is the gain of the last state on held-out data, with its error."""
+
+    scanner: Scanner
     model: HMM
     test: ChapmanKolmogorov
     drift: float
+    held_out: tuple[float, float]
+
+    @property
+    def predicts(self) -> bool:
+        return not self.held_out[0] <= 0
+
+    @property
+    def level(self) -> bool:
+        return self.drift <= plateau.LEVEL
 
     @property
     def merits(self) -> tuple[bool, bool, bool]:
         """Whether its last state helps to predict, it has a plateau, and it passes the test."""
-        candidate = self.candidate
-        return not candidate.held_out_gain <= 0, candidate.plateau, candidate.passed
+        return self.predicts, self.level, self.test.passed
 
 
 @dataclass(eq=False)
 class Trials:
-    """With a `lag`, every number of states is judged at that one."""
+    """With a `lag`, every number of states is judged at that one. `options` are those of `fit`."""
 
     prepared: PreparedData
     spectrum: RoughSpectrum
     lag: int | None
-    reversible: bool
+    options: dict[str, Any]
     step: Callable[[], object]
-    _scores: dict[tuple[int, int], Floats] = field(default_factory=dict)
 
     def run(self, n_states: int) -> Trial:
-        scanner = Scanner(
-            self.prepared, n_states, {"reversible": self.reversible, "max_iter": _SCAN_ITERATIONS}
-        )
-        lags = self._lags(n_states)
-        scanner.fit(lags, self.step)
-        moves = plateau.drifts(scanner.models, self.prepared.n_frames)
-        if not moves or (self.lag is not None and self.lag not in moves):
-            raise InputError(scanner.reasons[self.lag or lags[0]])
-        model, test = self._tested(scanner.models, moves)
-        gain = self.gain(n_states, model.lag, model)
-        level = moves[model.lag] <= plateau.LEVEL
-        scan = scanner.result(lags, step=self.step)
-        return Trial(
-            Candidate(n_states, model.lag, level, test.passed, *gain, scan), model, test, moves[model.lag]
-        )
+        scanner = self._scanned(n_states)
+        model, test = self._best_that_passes(scanner)
+        held_out = gain_of_last_state(self.prepared, model, self.options.get("reversible", True))
+        return Trial(scanner, model, test, plateau.drifts(scanner.models)[model.lag], held_out)
 
-    def gain(self, n_states: int, lag: int, model: HMM | None = None) -> tuple[float, float]:
-        """The held-out log-likelihood over that with one state fewer, and its standard error."""
-        if not 2 <= n_states <= len(self.prepared.labels):
-            return np.nan, np.nan
-        return held_out.gain(self._held_out(n_states, lag, model), self._held_out(n_states - 1, lag))
-
-    def _held_out(self, n_states: int, lag: int, model: HMM | None = None) -> Floats:
-        if model is not None or (n_states, lag) not in self._scores:
-            options = {"reversible": self.reversible, "max_iter": _RIVAL_ITERATIONS, "progress": False}
-            with collect_warnings():
-                model = model or fit_prepared(self.prepared, n_states, lag, **options)
-            self._scores[n_states, lag] = held_out.held_out_scores(self.prepared, model, self.reversible)
-            self.step()
-        return self._scores[n_states, lag]
+    def _scanned(self, n_states: int) -> Scanner:
+        """From a guess at a lag that suits all processes, and again if one at the best lag does better."""
+        scanner = Scanner(self.prepared, n_states, self.options, self.step)
+        wanted = self._lags(n_states)
+        lags = list(filter(scanner.can_fit, wanted))
+        if not lags or self.lag in scanner.reasons:
+            raise InputError(scanner.reasons[self.lag or wanted[0]])
+        last_kept = np.append(self.spectrum.timescales[: n_states - 1], np.inf).min()
+        first = max((lag for lag in lags if lag * _RESOLVED <= last_kept), default=lags[0])
+        scanner.fit_outwards(scanner.fit_quickly(first, None), lags, self.lag)
+        best = self._by_merit(scanner)[0]
+        if best != first:
+            carried = scanner.models[best]
+            guessed = scanner.fit_quickly(best, None)
+            if gain(guessed, carried) > _OTHER_OPTIMUM * best:
+                scanner.fit_outwards(guessed, lags)
+        return scanner
 
     def _lags(self, n_states: int) -> list[int]:
         """Octaves from well within the first process that is left out to half of the last that is kept."""
@@ -98,16 +98,27 @@ class Trials:
             lags.append(base)
         return sorted(set(lags))
 
-    def _tested(self, models: dict[int, HMM], moves: dict[int, float]) -> tuple[HMM, ChapmanKolmogorov]:
-        """The best lag on the plateau whose model passes, or else the best lag."""
+    def _by_merit(self, scanner: Scanner) -> list[int]:
+        """The best lag, and then the longer ones on the plateau."""
+        moves = plateau.drifts(scanner.models)
         best, *others = [self.lag] if self.lag else plateau.lags_by_merit(moves)
-        later = [lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL]
-        tests = {}
-        for lag in [best, *later][:_LAGS_TESTED]:
-            with collect_warnings() as doubts:
-                test = chapman_kolmogorov_prepared(self.prepared, models[lag])
-            tests[lag] = replace(test, warnings=tuple(map(str, doubts)))
+        return [best, *(lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL)]
+
+    def _best_that_passes(self, scanner: Scanner) -> tuple[HMM, ChapmanKolmogorov]:
+        """The best lag on the plateau whose model passes, or else the best lag."""
+        failed = []
+        for lag in self._by_merit(scanner)[:_LAGS_TESTED]:
+            model = scanner.finish(lag)
+            test = tested(self.prepared, model)
             self.step()
             if test.passed:
-                return models[lag], tests[lag]
-        return models[best], tests[best]
+                return model, test
+            failed.append((model, test))
+        return failed[0]
+
+
+def tested(prepared: PreparedData, model: HMM) -> ChapmanKolmogorov:
+    """The test, which holds its warnings and raises none."""
+    with collect_warnings() as warnings:
+        test = chapman_kolmogorov_prepared(prepared, model)
+    return replace(test, warnings=tuple(map(str, warnings)))

@@ -12,31 +12,34 @@ _WORDS_THAT_TELL = 4  # messages of one kind start alike, apart from their numbe
 
 
 @dataclass(frozen=True)
-class Doubt:
+class SharedWarning:
     message: str
     category: type[PmmhmmWarning]
     everywhere: bool
 
 
 @dataclass(eq=False)
-class Doubts:
+class WarningsByLag:
     _recorded: dict[tuple[int, str], list[PmmhmmWarning]] = field(default_factory=dict)
 
-    def record(self, lag: int, source: str, doubts: Iterable[PmmhmmWarning]) -> None:
+    def record(self, lag: int, source: str, warnings: Iterable[PmmhmmWarning]) -> None:
         """Note the warnings of one estimate at a lag, in place of those of the estimate that it replaces."""
-        self._recorded[lag, source] = list(doubts)
+        self._recorded[lag, source] = list(warnings)
 
-    def summaries(self, lags: Sequence[int]) -> list[Doubt]:
+    def of_fit(self, lag: int) -> list[PmmhmmWarning]:
+        return self._recorded.get((lag, "hmm"), [])
+
+    def summaries(self, lags: Sequence[int]) -> list[SharedWarning]:
         """For each kind of warning at these lags, where it arose and its words at the shortest of them."""
         kinds: dict[tuple[str, ...], dict[int, PmmhmmWarning]] = {}
         for lag, source in sorted(key for key in self._recorded if key[0] in lags):
-            for doubt in self._recorded[lag, source]:
-                words = re.findall(r"[A-Za-z]+", str(doubt))[:_WORDS_THAT_TELL]
-                kinds.setdefault(tuple(words), {}).setdefault(lag, doubt)
+            for warning in self._recorded[lag, source]:
+                words = re.findall(r"[A-Za-z]+", str(warning))[:_WORDS_THAT_TELL]
+                kinds.setdefault(tuple(words), {}).setdefault(lag, warning)
         return [_summary(found, len(found) == len(set(lags))) for found in kinds.values()]
 
 
-def _summary(found: dict[int, PmmhmmWarning], everywhere: bool) -> Doubt:
+def _summary(found: dict[int, PmmhmmWarning], everywhere: bool) -> SharedWarning:
     lag, first = next(iter(found.items()))
     if len(found) == 1:
         place = f"At lag {lag}"
@@ -44,4 +47,4 @@ def _summary(found: dict[int, PmmhmmWarning], everywhere: bool) -> Doubt:
         place = "At every lag" if everywhere else f"At the lags {', '.join(map(str, found))}"
         if len(set(map(str, found.values()))) > 1:
             place += f" (as at {lag})"
-    return Doubt(f"{place}: {first}", type(first), everywhere)
+    return SharedWarning(f"{place}: {first}", type(first), everywhere)

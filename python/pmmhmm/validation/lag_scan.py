@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from functools import partial
 from typing import Any, Literal
 
@@ -15,20 +13,19 @@ from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.error_bars.uncertainty import bootstrap_prepared
-from pmmhmm.errors import DataWarning, InputError, ModelWarning, collect_warnings, warn
-from pmmhmm.estimation.fit import fit_prepared
-from pmmhmm.estimation.msm import msm_prepared
-from pmmhmm.estimation.pmm import pmm_prepared
+from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.doubling_lags import default_lags
-from pmmhmm.validation.fit_warnings import Doubts
 from pmmhmm.validation.results import LagScan
+from pmmhmm.validation.scan_intervals import quick_interval
+from pmmhmm.validation.scan_table import tabulate
+from pmmhmm.validation.scanner import Scanner
 
-_BETTER = 0.1  # in log-likelihood; a smaller gain is the same optimum, reached from another side
 _BOOTSTRAP_SAMPLES = 100
-_PROBED_EVERY = 101  # frames, to see if a lag has any pairs at all
+_LAGS_AROUND = 8
+_TOO_NEAR = 0.15  # in the logarithm of the lag
 
 
 def implied_timescales(
@@ -76,15 +73,34 @@ def implied_timescales(
     n_states = Settings(n_states, start, reversible, tol=tol, max_iter=max_iter).n_states
     with prepare(data, outputs, bins, threads, client) as prepared:
         frames = default_lags(prepared) if lags is None else frames_of(lags, prepared.dt, prepared.time_unit)
-        scanner = Scanner(prepared, n_states, options)
-        with progress_bar("lag scan", progress, len(set(frames)) * (2 + bool(intervals))) as bar:
-            scanner.fit(frames, bar.update)
-            scan = scanner.result(frames, generator(seed) if intervals else None, bar.update)
-    for doubt in scanner.doubts.summaries(frames):
+        interval = partial(_bootstrap_interval, generator(seed)) if intervals else None
+        with progress_bar("lag scan", progress, 2 * len(set(frames))) as bar:
+            scanner = Scanner(prepared, n_states, options, bar.update)
+            scanner.fit_thoroughly(frames)
+            scan = tabulate(scanner, frames, interval)
+    for warning in scanner.warnings.summaries(frames):
         # Our own lags run on until processes fade, and what follows from that is no news.
-        if lags is not None or doubt.everywhere or doubt.category is not ModelWarning:
-            warn(doubt.message, doubt.category)
+        if lags is not None or warning.everywhere or warning.category is not ModelWarning:
+            warn(warning.message, warning.category)
     return scan
+
+
+def scan_around(
+    prepared: PreparedData, model: HMM, *, progress: bool | None = None, **options: Any
+) -> LagScan:
+    """A quick scan with intervals, round a model that was fitted to `prepared`. Its warnings are not raised.
+
+    The options are those of `fit`. For a model of one state, it is the scan of two.
+    """
+    options.pop("restarts", None)
+    with progress_bar("lag scan", progress) as bar:
+        scanner = Scanner(prepared, max(model.n_states, 2), options, bar.update)
+        if model.n_states > 1:
+            scanner.models[model.lag] = model
+        else:
+            scanner.fit_quickly(model.lag, None)
+        scanner.fit_outwards(scanner.models[model.lag], _lags_around(model, prepared))
+        return tabulate(scanner, scanner.lags, quick_interval)
 
 
 def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:
@@ -95,117 +111,14 @@ def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:
     return [lag_in_frames(lag, dt, time_unit) for lag in given]
 
 
-@dataclass(eq=False)
-class Scanner:
-    """The best model so far at each lag, for one number of states."""
-
-    prepared: PreparedData
-    n_states: int
-    options: dict[str, Any]
-    models: dict[int, HMM] = field(default_factory=dict)
-    reasons: dict[int, str] = field(default_factory=dict)
-    doubts: Doubts = field(default_factory=Doubts)
-
-    def fit(self, lags: Sequence[int], step: Callable[[], object] = lambda: None) -> None:
-        """Fit from the longest lag down, where the guess is best; then carry better optima back up."""
-        own: list[int] = []  # lags whose model owes nothing to the next longer one
-        longer: HMM | None = None
-        for lag in sorted(set(lags), reverse=True):
-            if self._can_fit(lag):
-                guessed = self._fit(lag, None)
-                carried = None if longer is None else self._fit(lag, longer)
-                if carried is None or _gain(guessed, carried) > _BETTER:
-                    own.append(lag)
-                longer = self.models[lag]
-            step()
-        fitted = sorted(self.models)
-        for shorter, lag in itertools.pairwise(fitted):
-            if shorter in own or lag == fitted[-1]:
-                carried = self._fit(lag, self.models[shorter])
-                if carried is self.models[lag]:
-                    own.append(lag)
-
-    def result(
-        self,
-        lags: Sequence[int],
-        rng: np.random.Generator | None = None,
-        step: Callable[[], object] = lambda: None,
-    ) -> LagScan:
-        """The scan with its other two curves, and with intervals if there is an `rng`."""
-        rows = {lag: self._row(lag, rng, step) for lag in sorted(set(lags))}
-        hmm, msm, pmm, low, high = np.stack([rows[lag] for lag in lags], axis=1)
-        return LagScan(
-            np.array(lags, dtype=np.int64),
-            np.array(lags) * self.prepared.dt,
-            hmm,
-            msm,
-            pmm,
-            None if rng is None else low,
-            None if rng is None else high,
-            tuple(map(self.models.get, lags)),
-            tuple(map(self.reasons.get, lags)),
-            (*self.prepared.warnings, *(doubt.message for doubt in self.doubts.summaries(lags))),
-            self.prepared.time_unit,
-        )
-
-    def _can_fit(self, lag: int) -> bool:
-        try:
-            self.prepared.transition_counts(self.prepared.lag_in_frames(lag), every=_PROBED_EVERY)
-        except InputError as error:
-            self.reasons[lag] = str(error)
-            self.doubts.record(
-                lag, "hmm", [DataWarning(f"There is no model, and the timescales are NaN. {error}")]
-            )
-        return lag not in self.reasons
-
-    def _fit(self, lag: int, init: HMM | None) -> HMM:
-        """Fit once, and keep the result if it is the best at this lag."""
-        with collect_warnings() as doubts:
-            model = fit_prepared(self.prepared, self.n_states, lag, init=init, progress=False, **self.options)
-        if lag not in self.models or _gain(model, self.models[lag]) > _BETTER:
-            self.models[lag] = model
-            self.doubts.record(lag, "hmm", doubts)
-        return model
-
-    def _row(self, lag: int, rng: np.random.Generator | None, step: Callable[[], object]) -> Floats:
-        """The timescales of the HMM, the MSM and the PMM, and the two ends of the HMM's intervals."""
-        row, prepared = np.full((5, self.n_states - 1), np.nan), self.prepared
-        model = self.models.get(lag)
-        if model is not None and row.size:
-            row[0] = model.timescales
-            msm = self._attempt(lag, "MSM", partial(self._msm_timescales, lag))
-            row[1, : len(msm)] = msm
-            pmm = self._attempt(lag, "PMM", lambda: pmm_prepared(prepared, self.n_states, lag).timescales)
-            row[2, : len(pmm)] = pmm
-        step()
-        if rng is not None:
-            if model is not None and row.size:
-                ends = self._attempt(lag, "interval", partial(self._interval, model, rng))
-                row[3 : 3 + len(ends)] = ends.reshape(-1, row.shape[1])
-            step()
-        return row
-
-    def _attempt(self, lag: int, name: str, estimate: Callable[[], Floats]) -> Floats:
-        """The estimate, or none and a warning."""
-        with collect_warnings() as doubts:
-            try:
-                values = estimate()
-            except InputError as error:
-                values = np.empty(0)
-                warn(f"There is no {name}. {error}", DataWarning)
-        self.doubts.record(lag, name, doubts)
-        return values
-
-    def _msm_timescales(self, lag: int) -> Floats:
-        msm = msm_prepared(self.prepared, lag, reversible=self.options["reversible"])
-        return msm.leading_timescales(self.n_states - 1)
-
-    def _interval(self, model: HMM, rng: np.random.Generator) -> Floats:
-        return np.array(
-            bootstrap_prepared(self.prepared, model, _BOOTSTRAP_SAMPLES, rng).interval("timescales")
-        )
+def _lags_around(model: HMM, prepared: PreparedData) -> list[int]:
+    """From well below the model's own up towards its fastest timescale, past which a fit only crawls."""
+    fastest = np.min(model.timescales / model.dt, initial=np.inf)
+    room = max(prepared.lengths.max() // 4, model.lag)
+    last = min(np.clip(fastest / 2, 3 * model.lag, 20 * model.lag), room)
+    lags = np.geomspace(max(model.lag / 10, 1), last, _LAGS_AROUND).round()
+    return sorted({int(lag) for lag in lags if abs(np.log(lag / model.lag)) > _TOO_NEAR})
 
 
-def _gain(model: HMM, other: HMM) -> float:
-    first, second = (each.fit_info.log_likelihood if each.fit_info else -np.inf for each in (model, other))
-    return first - second
+def _bootstrap_interval(rng: np.random.Generator, prepared: PreparedData, model: HMM) -> Floats:
+    return np.array(bootstrap_prepared(prepared, model, _BOOTSTRAP_SAMPLES, rng).interval("timescales"))

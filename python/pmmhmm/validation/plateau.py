@@ -14,7 +14,7 @@ _RESOLVED = 2.0  # lags in a timescale, for a fit to measure it well
 _RAREST = 0.02  # a population; a state that is nearly empty must not excuse any change as noise
 
 
-def drift(model: HMM, later: list[HMM], n_frames: int) -> float:
+def drift(model: HMM, later: list[HMM]) -> float:
     """How far, beyond noise, the logarithms of the timescales move in the models at longer lags.
 
     The slowest timescale at the next few lags counts in full. Faster ones and distant lags, which are less
@@ -22,6 +22,7 @@ def drift(model: HMM, later: list[HMM], n_frames: int) -> float:
     """
     if not model.timescales.min(initial=np.inf) > model.lag_time * min(_RESOLVED, model.lag):
         return np.inf
+    n_frames = max(each.fit_info.n_frames if each.fit_info else 1 for each in [model, *later])
     # A process rests on the frames of the states that take part in it.
     shares = 1 / (model.stationary_distribution @ np.abs(model.right_eigenvectors[:, 1:]) ** 4).clip(1.0)
     # A change within the error of the timescale itself is not worth a longer lag.
@@ -39,10 +40,15 @@ def drift(model: HMM, later: list[HMM], n_frames: int) -> float:
     return max(changes, default=np.inf)
 
 
-def drifts(models: dict[int, HMM], n_frames: int) -> dict[int, float]:
+def drifts(models: dict[int, HMM]) -> dict[int, float]:
     """The drift from each lag on, by rising lag."""
     ordered = [models[lag] for lag in sorted(models)]
-    return {model.lag: drift(model, ordered[index + 1 :], n_frames) for index, model in enumerate(ordered)}
+    return {model.lag: drift(model, ordered[index + 1 :]) for index, model in enumerate(ordered)}
+
+
+def is_too_fast_to_scan(model: HMM) -> bool:
+    """Whether the model has the shortest lag and the next is too long, so that only the test can judge."""
+    return model.lag == 1 and model.timescales.max(initial=0.0) <= 2 * model.lag_time
 
 
 def lags_by_merit(moves: dict[int, float]) -> list[int]:

@@ -12,6 +12,7 @@ from pmmhmm.data.units import format_time
 from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.summary import Summary
+from pmmhmm.validation.verdict import Doubt
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,7 +28,8 @@ class LagScan(Frozen):
         The timescales of the hidden Markov model, the Markov state model and the direct PMM, slowest first.
         NaN where there is none.
     hmm_low, hmm_high : ndarray, shape (k, m - 1), or None
-        The 95% bootstrap intervals of `hmm`, if they were asked for.
+        The 95% intervals of `hmm`. `implied_timescales` takes them from the bootstrap, if it is asked to.
+        The scans of `suggest` and `analyze` have quicker ones, which hold the outputs fixed.
     models : tuple of HMM or None
         The model at each lag, with its own warnings in `fit_info.warnings`.
     reasons : tuple of str or None
@@ -165,6 +167,7 @@ class Candidate(Frozen):
         How much better than with one state fewer it predicts blocks of time that it was not fitted to, in
         log-likelihood per lagged sequence, and the standard error of that. NaN if it could not be found.
     scan : LagScan
+        Only that of the chosen number has intervals, and the timescales of the MSM and the PMM.
     """
 
     n_states: int
@@ -202,6 +205,8 @@ class Suggestion(Frozen):
     candidates : tuple of Candidate
         By rising number of states.
     time_unit : str
+    doubts : tuple of Doubt
+        Each reason why the choice is not `reliable`, with its evidence and its remedy.
     """
 
     n_states: int
@@ -215,6 +220,7 @@ class Suggestion(Frozen):
     spectrum: Floats
     candidates: tuple[Candidate, ...]
     time_unit: str
+    doubts: tuple[Doubt, ...] = ()
 
     @property
     def lag_time(self) -> float:

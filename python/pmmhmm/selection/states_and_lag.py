@@ -1,0 +1,156 @@
+"""Choosing the number of states and the lag of the paper's model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmmhmm._progress import progress_bar
+from pmmhmm._types import Seed
+from pmmhmm.data.arrays import whole_number
+from pmmhmm.data.units import Time
+from pmmhmm.errors import InputError, warn_again
+from pmmhmm.estimation.fit import fit_prepared
+from pmmhmm.estimation.prepared_data import PreparedData
+from pmmhmm.limits import MAX_STATES
+from pmmhmm.models.hmm import HMM
+from pmmhmm.selection import explanation
+from pmmhmm.selection.trials import Trial, Trials, tested
+from pmmhmm.validation import plateau
+from pmmhmm.validation.doubling_lags import CLEAR_GAP, RoughSpectrum, rough_spectrum
+from pmmhmm.validation.lag_doubts import doubts_of_lag, drift_in
+from pmmhmm.validation.results import Candidate, ChapmanKolmogorov, LagScan, Suggestion
+from pmmhmm.validation.scan_intervals import quick_interval
+from pmmhmm.validation.scan_table import tabulate
+from pmmhmm.validation.verdict import Doubt
+
+_MOST_TRIALS = 4
+_USUAL_MOST_STATES = 20
+
+
+def choose_states_and_lag(
+    prepared: PreparedData,
+    *,
+    n_states: int | None = None,
+    lag: Time | None = None,
+    max_states: int = _USUAL_MOST_STATES,
+    seed: Seed = 0,
+    progress: bool | None = None,
+    restarts: int = 0,
+    **options: Any,
+) -> Suggestion:
+    """The choice, with the final fit and its test. The options are those of `fit`.
+
+    It raises the warnings of the final fit, and none of its own doubts.
+    """
+    max_states = whole_number(max_states, "max_states", 2, MAX_STATES)
+    if n_states is not None:
+        n_states = whole_number(n_states, "The number of states", 1, MAX_STATES)
+    if prepared.lengths.max() < 3:
+        raise InputError(
+            "No trajectory has three frames, so nothing shows how correlations decay. "
+            "Pass longer trajectories, or choose the number of states yourself."
+        )
+    frames = None if lag is None else prepared.lag_in_frames(lag)
+    with progress_bar("suggest", progress) as bar:
+        spectrum = rough_spectrum(prepared, max(max_states, n_states or 0))
+        trials = Trials(prepared, spectrum, frames, options, bar.update)
+        numbers = [n_states] if n_states else _proposals(spectrum, frames or 0, max_states)
+        tried = _try_in_turn(trials, numbers)
+        shown = chosen = max(tried, key=lambda trial: trial.merits)
+        if chosen.model.n_states == 1 and n_states is None:  # the scan of two states shows what is not there
+            tried.append(shown := trials.run(2))
+        candidates = {trial.model.n_states: _candidate(trial, trial is shown) for trial in tried}
+    final = _final(prepared, chosen, options | {"restarts": restarts, "seed": seed, "progress": progress})
+    scan = candidates[shown.model.n_states].scan
+    if len(spectrum.timescales):
+        doubts = doubts_of_lag(prepared, final.model, scan, final.test) + explanation.doubts(spectrum, final)
+    else:
+        doubts = [explanation.NOISE]
+    reasons = explanation.reasons(spectrum, final, [trial for trial in tried if trial is not chosen])
+    ordered = [candidates[number] for number in sorted(candidates)]
+    return _suggestion(prepared, final.model, scan, final.test, reasons, doubts, spectrum, ordered)
+
+
+def suggestion_for(
+    prepared: PreparedData,
+    model: HMM,
+    scan: LagScan,
+    test: ChapmanKolmogorov,
+    reasons: Sequence[str],
+    doubts: Sequence[Doubt],
+) -> Suggestion:
+    """The record of a model that was chosen in another way."""
+    level = drift_in(scan, model) <= plateau.LEVEL
+    candidate = Candidate(model.n_states, model.lag, level, test.passed, np.nan, np.nan, scan)
+    spectrum = rough_spectrum(prepared, _USUAL_MOST_STATES)
+    return _suggestion(prepared, model, scan, test, reasons, doubts, spectrum, [candidate])
+
+
+def _suggestion(
+    prepared: PreparedData,
+    model: HMM,
+    scan: LagScan,
+    test: ChapmanKolmogorov,
+    reasons: Sequence[str],
+    doubts: Sequence[Doubt],
+    spectrum: RoughSpectrum,
+    candidates: Sequence[Candidate],
+) -> Suggestion:
+    return Suggestion(
+        model.n_states,
+        model.lag,
+        not doubts,
+        tuple(reasons),
+        (*prepared.warnings, *map(str, doubts)),
+        model,
+        scan,
+        test,
+        spectrum.timescales * prepared.dt,
+        tuple(candidates),
+        prepared.time_unit,
+        tuple(doubts),
+    )
+
+
+def _proposals(spectrum: RoughSpectrum, lag: int, max_states: int) -> list[int]:
+    """Numbers of states, the likeliest first: the clear gaps, and then what a failed test would call for."""
+    if not len(spectrum.timescales):
+        return [1]
+    count = min(max(int((spectrum.timescales > lag).sum()), 1), max_states - 1)
+    gaps = np.nan_to_num(spectrum.gaps[:count], nan=1.0)
+    widest, *others = (2 + np.argsort(-gaps, kind="stable")).tolist()
+    numbers = [widest, *(number for number in others if gaps[number - 2] >= CLEAR_GAP)][: _MOST_TRIALS - 2]
+    if widest <= spectrum.n_supported and widest < max_states:
+        numbers.append(widest + 1)
+    if spectrum.n_supported == count and gaps.max() >= CLEAR_GAP:  # noise may hide the gap after the last
+        numbers.append(count + 1)
+    return list(dict.fromkeys(numbers))
+
+
+def _try_in_turn(trials: Trials, numbers: list[int]) -> list[Trial]:
+    tried = []
+    for number in numbers:
+        tried.append(trials.run(number))
+        if all(tried[-1].merits):
+            break
+    return tried
+
+
+def _candidate(trial: Trial, in_full: bool) -> Candidate:
+    scanner, model = trial.scanner, trial.model
+    scan = tabulate(scanner, scanner.lags, quick_interval if in_full else None, compared=in_full)
+    return Candidate(model.n_states, model.lag, trial.level, trial.test.passed, *trial.held_out, scan)
+
+
+def _final(prepared: PreparedData, trial: Trial, options: dict[str, Any]) -> Trial:
+    """The trial with its model fitted and tested in full, unless it is so already."""
+    model = trial.model
+    if model.fit_info and model.fit_info.converged and not options["restarts"]:
+        warn_again(trial.scanner.warnings.of_fit(model.lag))
+        return trial
+    model = fit_prepared(prepared, model.n_states, model.lag, init=model, **options)
+    return replace(trial, model=model, test=tested(prepared, model))

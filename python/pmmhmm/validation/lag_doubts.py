@@ -1,0 +1,72 @@
+"""Reasons not to trust a model at its lag."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmmhmm.data.phrases import counted
+from pmmhmm.data.units import format_time
+from pmmhmm.estimation.prepared_data import PreparedData
+from pmmhmm.models.hmm import HMM
+from pmmhmm.validation import plateau
+from pmmhmm.validation.results import ChapmanKolmogorov, LagScan
+from pmmhmm.validation.verdict import Doubt
+
+# A random walk seems to relax more often than this one time in twenty, as in the Dickey-Fuller test.
+_LEAST_TIMESCALES = 14
+
+
+def doubts_of_lag(
+    prepared: PreparedData, model: HMM, scan: LagScan | None, test: ChapmanKolmogorov | None
+) -> list[Doubt]:
+    """What the length of the data, the scan and the test have against a model that was fitted to it."""
+    of_timescales = _too_little_data(prepared, model) or _no_plateau(model, scan)
+    return [doubt for doubt in (of_timescales, _failed_test(model, test)) if doubt]
+
+
+def drift_in(scan: LagScan, model: HMM) -> float:
+    """How far the timescales of the scan move from the model's lag on."""
+    models = {each.lag: each for each in scan.models if each is not None and each.n_states == model.n_states}
+    return plateau.drifts(models).get(model.lag, 0.0)
+
+
+def _too_little_data(prepared: PreparedData, model: HMM) -> Doubt | None:
+    slowest, span = model.timescales.max(initial=0.0), prepared.n_frames * model.dt
+    if slowest * _LEAST_TIMESCALES <= span:
+        return None
+    return Doubt(
+        "The data is too short for its slowest process",
+        f"There is no plateau that can be trusted: the data lasts {format_time(span, model.time_unit)}, not "
+        f"{_LEAST_TIMESCALES} times its slowest timescale, so a signal that only drifts would look the same",
+        "Add data",
+    )
+
+
+def _no_plateau(model: HMM, scan: LagScan | None) -> Doubt | None:
+    drift = 0.0 if scan is None else drift_in(scan, model)
+    lag = format_time(model.lag_time, model.time_unit)
+    if drift <= plateau.LEVEL or (np.isinf(drift) and plateau.is_too_fast_to_scan(model)):
+        return None
+    if np.isinf(drift):
+        return Doubt(
+            "The timescales cannot be confirmed",
+            f"There is no plateau: no lag beyond {lag} resolves all of them",
+            "Try a shorter lag with lag= (--lag), fewer states with n_states= (--states), or longer runs",
+        )
+    return Doubt(
+        "The timescales depend on the lag",
+        f"There is no plateau: with {counted(model.n_states, 'state')}, they move by {np.expm1(drift):.0%} "
+        f"or more beyond the lag of {lag}",
+        "Look at the lag scan. The signal may drift, or need a longer lag, more states or finer labels",
+    )
+
+
+def _failed_test(model: HMM, test: ChapmanKolmogorov | None) -> Doubt | None:
+    if test is None or test.passed:
+        return None
+    evidence, _, remedy = test.verdict.removeprefix("Failed: ").rpartition(". ")
+    return Doubt(
+        f"The model with {counted(model.n_states, 'state')} fails the Chapman-Kolmogorov test",
+        evidence,
+        remedy,
+    )
