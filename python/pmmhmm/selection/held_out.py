@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pmmhmm._types import Floats
-from pmmhmm.errors import collect_warnings
 from pmmhmm.chains.lagged_estimator import ChainEstimator
+from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.conversion import from_model, m_step_for
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.fit import fit_prepared
