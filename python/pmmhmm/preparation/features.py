@@ -1,0 +1,258 @@
+"""Features of coordinates: the first step in preparing a simulation."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import pickle
+import shutil
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from pmmhmm._extras import require
+from pmmhmm._progress import progress_bar
+from pmmhmm.data.arrays import frames_per_chunk, split_by_lengths, whole_number
+from pmmhmm.data.phrases import counted, listing
+from pmmhmm.data.units import FRAMES, Time, parse_dt
+from pmmhmm.errors import InputError
+from pmmhmm.io.coordinates.formats import Source, coordinate_sources, holds_coordinates, is_in_memory, mdtraj
+from pmmhmm.io.coordinates.readers import Frames, open_source
+from pmmhmm.io.coordinates.topology import read_topology, topology_source
+from pmmhmm.io.joining import join
+from pmmhmm.io.reading import NoDataError, Reading, Recording, Step, numbered
+from pmmhmm.io.stamps import UnevenTimesError
+from pmmhmm.io.timeline import arrange
+from pmmhmm.preparation.base import Preparation
+from pmmhmm.preparation.feature_plan import Measured, Plan
+from pmmhmm.trajectories import Trajectories
+
+_IN_MEMORY_BYTES = 1 << 25
+_PARALLEL_BYTES = 1 << 28  # less is read before other processes have started
+_BYTES_PER_PAIR = 0.3  # a distance takes as long as reading this much
+
+Rows = range | np.ndarray  # of a source, for each frame of a trajectory; -1 in a gap
+
+
+class Origin(NamedTuple):
+    """Where the frames of a trajectory are. Its rows count every `stride`-th frame of the source."""
+
+    source: Source
+    rows: Rows
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Features(Preparation):
+    """Measures features in coordinate files, as `load` did."""
+
+    plan: Plan
+    stride: int
+    dt: tuple[float, str]  # between the frames of a file, as the user gave it
+    # For writing structures. A model file does not hold them.
+    topology: Any = None
+    origins: Mapping[str, Origin] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Features: {len(self.plan.columns):,} of {self.plan.n_atoms:,} atoms>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            pickle.dumps(self.plan.function)
+        except (pickle.PicklingError, AttributeError, TypeError):  # as for a lambda
+            return vars(self) | {"plan": replace(self.plan, function=None, topology=None)}
+        return vars(self)
+
+    def _apply(self, data: Any) -> Any:
+        if not holds_coordinates(data):
+            return data
+        if not self.plan.measures and self.plan.function is None:
+            raise InputError(
+                "The model's features came from a function, which a file cannot hold. Measure them again "
+                "with pmmhmm.load(files, topology=..., features=function), and pass the result."
+            )
+        return self._measure(coordinate_sources(data)[0], {}, None)
+
+    def _measure(self, sources: list[Source], notes: dict[str, bool], progress: bool | None) -> Trajectories:
+        names, plan = _names(sources), self.plan
+        with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
+            found = _write_all(plan, sources, names, self.stride, spool, progress)
+            tables = split_by_lengths(
+                _table(spool, len(plan.columns)), np.array([each.n_frames for each in found])
+            )
+        recordings, origins = [], {}
+        for source, name, measured, table in zip(sources, names, found, tables, strict=True):
+            reading = Reading(name, notes=notes)
+            if not measured.n_frames:
+                reading.warn("left out, as it holds no frames.")
+                continue
+            runs, step = _timeline(measured, reading, has_dt=self.dt[1] != FRAMES)
+            parts, place = numbered(name, len(runs)), source if is_in_memory(source) else source.absolute()
+            origins |= {part: Origin(place, rows) for part, rows in zip(parts, runs, strict=True)}
+            arrays = [_taken(table, rows) for rows in runs]
+            recordings.append(Recording(arrays, parts, step, plan.columns, plan.unit, plan.periods))
+        if not recordings:
+            raise _no_frames(names)
+        untimed = [each.names[0] for each in recordings if each.step is None and len(each.arrays[0]) > 1]
+        if untimed and self.dt[1] == FRAMES:
+            notes[
+                f"{listing(untimed)}: there are no real times, so time is counted in frames. {_GIVE_DT}"
+            ] = True
+        dt = None if self.dt[1] == FRAMES else (self.dt[0] * self.stride, self.dt[1])
+        data = Trajectories(join(recordings, dt, notes))
+        return data._with_arrays(data, preparation=(replace(self, origins=origins),))
+
+    def _to_arrays(self) -> dict[str, np.ndarray]:
+        own = {"kind": "features", "stride": self.stride, "dt": self.dt[0], "time_unit": self.dt[1]}
+        return self.plan.to_arrays() | {key: np.asarray(value) for key, value in own.items()}
+
+    @staticmethod
+    def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Features:
+        dt = parse_dt((float(arrays["dt"]), str(arrays["time_unit"])))
+        return Features(Plan.from_arrays(arrays), _checked_stride(int(arrays["stride"])), dt)
+
+
+_GIVE_DT = "Give the time between frames as dt= (--dt)."
+
+
+def load_features(
+    paths: Any,
+    *,
+    topology: Any = None,
+    features: Any = None,
+    between: Any = None,
+    stride: int = 1,
+    dt: Time | None = None,
+    progress: bool | None = None,
+) -> Trajectories:
+    """Features of coordinates, with the arguments of `load`."""
+    stride, spacing = _checked_stride(stride), parse_dt(dt)
+    sources, others = coordinate_sources(paths, topology)
+    mdtraj()
+    topology = topology_source(topology, sources[0])
+    plan = Plan.make(features, between, read_topology(topology), *_first_frame(sources))
+    thinned = f", in one frame of every {stride}" if stride > 1 else ""
+    ends = " to ".join(dict.fromkeys((plan.columns[0], plan.columns[-1])))
+    notes = {f"Measured {counted(len(plan.columns), 'feature')} ({ends}){thinned}.": False}
+    if others:
+        notes[f"Passed over, as they are not runs of coordinates: {listing(map(str, others))}."] = False
+    return Features(plan, stride, spacing, topology)._measure(sources, notes, progress)
+
+
+def _checked_stride(stride: Any) -> int:
+    return whole_number(stride, "stride", 1, 10**9)
+
+
+def _names(sources: Sequence[Source]) -> list[str]:
+    return [f"trajectory {index}" if is_in_memory(each) else str(each) for index, each in enumerate(sources)]
+
+
+def _no_frames(names: Sequence[str]) -> NoDataError:
+    return NoDataError(f"{listing(names)}: there is not one whole frame. Check that the run has started.")
+
+
+def _first_frame(sources: Sequence[Source]) -> tuple[Frames, str]:
+    for source, name in zip(sources, _names(sources), strict=True):
+        with open_source(source) as reader:
+            if (frame := reader.read(0)) is not None:
+                return frame, name
+    raise _no_frames(_names(sources))
+
+
+def _write_all(
+    plan: Plan, sources: list[Source], names: list[str], stride: int, spool: IO[bytes], progress: bool | None
+) -> list[Measured]:
+    """Append the features of all sources to `spool`, in order."""
+    found, frames = [], 0
+    with progress_bar("Reading coordinates", progress, len(sources)) as bar, contextlib.ExitStack() as stack:
+
+        def tick(count: int) -> None:
+            nonlocal frames
+            frames += count
+            bar.set_postfix_str(f"{frames:,} frames", refresh=False)
+            bar.update(0)
+
+        if not _is_worth_processes(plan, sources, stride):
+            for source, name in zip(sources, names, strict=True):
+                found.append(plan.write(source, name, stride, spool, tick))
+                bar.update()
+            return found
+        # MDTraj holds the interpreter's lock, so threads would gain nothing.
+        joblib = require("joblib", "joblib", "Reading many coordinate files")
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
+        task = joblib.delayed(functools.partial(_write_apart, plan, stride))
+        workers = joblib.Parallel(
+            min(joblib.cpu_count(), len(sources)), return_as="generator", max_nbytes=None
+        )
+        parts = [folder / str(index) for index in range(len(sources))]
+        results = workers(map(task, [source.absolute() for source in sources], names, parts))
+        for measured, part in zip(results, parts, strict=True):
+            with part.open("rb") as written:
+                shutil.copyfileobj(written, spool)
+            part.unlink()
+            found.append(measured)
+            tick(measured.n_frames)
+            bar.update()
+    return found
+
+
+def _is_worth_processes(plan: Plan, sources: list[Source], stride: int) -> bool:
+    if len(sources) == 1 or plan.function is not None or is_in_memory(sources[0]):
+        return False
+    pairs_per_byte = sum(len(measure.atoms) for measure in plan.measures) / (6 * plan.n_atoms)
+    n_bytes = sum(source.stat().st_size for source in sources) / stride
+    return n_bytes * (1 + _BYTES_PER_PAIR * pairs_per_byte) > _PARALLEL_BYTES
+
+
+def _write_apart(plan: Plan, stride: int, source: Source, name: str, part: Path) -> Measured:
+    with part.open("wb") as sink:
+        return plan.write(source, name, stride, sink)
+
+
+def _table(spool: IO[bytes], width: int) -> np.ndarray:
+    """The rows written so far: in memory if they are few, or else a map of a file that goes with the map."""
+    size = spool.tell()
+    spool.seek(0)
+    if size > _IN_MEMORY_BYTES:
+        values: np.ndarray = np.memmap(spool, np.float32, "r")
+    else:
+        values = np.empty(size // 4, np.float32)
+        spool.readinto(values.data)  # type: ignore[attr-defined]
+    return values if width == 1 else values.reshape(-1, width)
+
+
+def _taken(table: np.ndarray, rows: Rows) -> np.ndarray:
+    if isinstance(rows, range):
+        return table[rows.start : rows.stop]
+    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
+        step = frames_per_chunk(table[0].size)
+        for start in range(0, len(rows), step):
+            block = table[rows[start : start + step]]
+            block[rows[start : start + step] < 0] = np.nan
+            spool.write(block.data)
+        return _table(spool, table[0].size)
+
+
+def _timeline(measured: Measured, reading: Reading, has_dt: bool) -> tuple[list[Rows], Step | None]:
+    """The rows of each trajectory in a source, after restarts and gaps, and the time between them."""
+    if measured.cut_short:
+        reading.warn("the last frame is cut short, as when a job is still running, and is left out.")
+    times, everything = measured.times, range(measured.n_frames)
+    if times is None or not np.ptp(times) > 0:
+        return [everything], None
+    try:
+        runs, step = arrange(times, "ps", np.arange(measured.n_frames), reading)
+    except UnevenTimesError as error:
+        if has_dt:
+            reading.warn(f"the times are uneven ({error}), but the frames are taken as evenly spaced by dt.")
+            return [everything], None
+        raise reading.error(f"the times are uneven: {error}. If the frames are not: {_GIVE_DT}") from None
+    if measured.default_times and step is not None:
+        step = step._replace(assumed_unit=True)
+        if not has_dt:
+            reading.warn(f"the times are 0, 1, 2... ps, as converters write where they know none. {_GIVE_DT}")
+    rows = [np.nan_to_num(run, nan=-1).astype(np.int64) for run in runs]
+    return [range(run[0], run[-1] + 1) if (np.diff(run) == 1).all() else run for run in rows], step
