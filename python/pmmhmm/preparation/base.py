@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
+import math
+import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from pmmhmm._types import Integers
+from pmmhmm.data.arrays import split_by_lengths
 from pmmhmm.trajectories import Trajectories
+
+_VALUES_IN_MEMORY = 1 << 25
 
 
 class Preparation(ABC):
@@ -45,3 +51,12 @@ def repeated_on(data: Any, steps: Iterable[Preparation]) -> Any:
         for step in steps:
             data = step._apply(data)
     return data
+
+
+def room_for(lengths: Integers, frame_shape: tuple[int, ...] = (), dtype: type = np.float64) -> list[np.ndarray]:
+    """An empty array for each trajectory. Large ones are maps of a temporary file that has no name."""
+    shape = (int(lengths.sum()), *frame_shape)
+    if math.prod(shape) <= _VALUES_IN_MEMORY:
+        return split_by_lengths(np.empty(shape, dtype), lengths)
+    with tempfile.TemporaryFile() as file:
+        return split_by_lengths(np.memmap(file, dtype, "w+", shape=shape), lengths)

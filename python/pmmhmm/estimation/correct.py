@@ -1,0 +1,178 @@
+"""Finding the corrections that single-molecule traces need."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.errors import InputError
+from pmmhmm.inference.frames import thread_count
+from pmmhmm.preparation.correction import Correction, Reader
+from pmmhmm.preparation.corrections.batch import Batch, sample_of
+from pmmhmm.preparation.corrections.bleaching import find_bleaching
+from pmmhmm.preparation.corrections.drift import BlockMeans, Drift, rough_baseline
+from pmmhmm.preparation.corrections.level_model import LevelModel
+from pmmhmm.preparation.corrections.own_levels import OwnLevels, estimate_spread, mapped, molecules_differ
+from pmmhmm.preparation.corrections.residuals import noise_memory, own_residuals
+from pmmhmm.preparation.levels import find_levels, noise_width
+from pmmhmm.trajectories import Trajectories, as_signal
+
+_FEWEST_FRAMES = 50
+_TEMPLATES = 6
+
+
+def correct(
+    data: Any,
+    *,
+    bleaching: bool | None = None,
+    drift: bool | None = None,
+    own_levels: bool | None = None,
+    threads: int | None = None,
+) -> Trajectories:
+    """Remove bleaching, drift and the differences between molecules' levels.
+
+    By default each correction is applied only if the data shows the need for it, so clean data comes back
+    unchanged. True applies it anyway, and False never. A model that is fitted to the result remembers the
+    corrections, and repeats them on any data that it is given.
+
+    Parameters
+    ----------
+    data : Trajectories, array or list of arrays
+        One signal, such as the result of `fret` or a current, or donor and acceptor intensities. Two colours
+        stay two colours with the same sum, and whole counts stay whole.
+    bleaching : bool, optional
+        Frames in which a dye has bleached or blinks become missing. By default, one signal is searched only
+        if it lies between 0 and 1, as an efficiency does. True searches any signal, and needs less evidence.
+    drift : bool, optional
+        A smooth baseline is subtracted from each trace, together with the trace's constant offset.
+    own_levels : bool, optional
+        Each trace is stretched and shifted, so that its levels lie on the common ones.
+    threads : int, optional
+        All cores by default.
+
+    Returns
+    -------
+    Trajectories
+        Of the same lengths. Its `corrections` say what was done to each trace.
+
+    Examples
+    --------
+    >>> from pmmhmm import fret, systems
+    >>> molecules = systems.fret_molecules(bleaching_time=30.0, level_spread=0.05)
+    >>> list(correct(fret(molecules.trajectories)).corrections.sentences)
+    ['bleaching', 'own_levels']
+    """
+    for name, choice in (("bleaching", bleaching), ("drift", drift), ("own_levels", own_levels)):
+        if choice is not None and not isinstance(choice, bool | np.bool_):
+            raise InputError(f"{name} must be True, False, or None to test for it; got {choice!r}.")
+    thread_count(threads)
+    signal = _checked_signal(data)
+    two_colours, sample = signal.n_columns > 1, sample_of(signal)
+    step = Correction(two_colours, checks_light=two_colours and bleaching in (None, True))
+    values, dark = Reader(signal, step.checks_light, threads).signal(sample, sample.read(signal))
+    if bleaching in (None, True) and _is_enough(values):
+        found = find_bleaching(sample, values, expected=bool(bleaching), threads=threads)
+        if found:
+            step = replace(step, dark_model=found[0], bleaching=found[1])
+            values[found[1].frames(sample, values, found[0], threads)] = np.nan
+    if (drift in (None, True) or own_levels in (None, True)) and _is_enough(values):
+        step = _with_moving_levels(step, _Sample(sample, values, threads), drift, own_levels)
+    return step._apply(signal, threads) if dark.any() or step.bleaching or step.levels else signal
+
+
+def _checked_signal(data: Any) -> Trajectories:
+    signal = as_signal(data)
+    if signal.discretisation is not None:
+        raise InputError("These data are labels, which cannot be corrected. Pass the signal that they came from.")
+    if any(signal.periods):
+        raise InputError("These data are angles, which have no baseline and do not bleach. Fit them as they are.")
+    if not signal.n_frames:
+        raise InputError("There are no frames to correct.")
+    return signal
+
+
+def _is_enough(values: Floats) -> bool:
+    seen = values[~np.isnan(values)]
+    return len(seen) >= _FEWEST_FRAMES and bool(np.ptp(seen))
+
+
+def _with_moving_levels(step: Correction, sample: _Sample, drift: bool | None, own: bool | None) -> Correction:
+    if drift or (drift is None and sample.shows_drift()):
+        found, steady = _without_drift(sample, insist=bool(drift))
+        if found:
+            step, sample = replace(step, drift=found, levels=steady.model), steady
+    if own or (own is None and sample.molecules_differ()):
+        spread, model = _common_levels(sample)
+        if own or len(model.means) > 1:
+            step = replace(step, own_levels=spread, levels=model)
+    return step
+
+
+class _Sample:
+    """The values of a bounded part of the data, with the rough model of their levels."""
+
+    def __init__(self, batch: Batch, values: Floats, threads: int | None) -> None:
+        self.batch, self.values, self.threads = batch, values, threads
+        self.model = LevelModel.around(find_levels(batch.split(values))).fitted(batch, values, threads)
+        self.noise = max(noise_width(values), self.model.step)
+        self.weights = self.model.weights(batch, values, threads)
+        self._residuals = own_residuals(batch, values, self.weights)
+        self.memory = noise_memory(batch, *self._residuals)
+        self.block = max(32, 8 * self.memory)
+
+    def less(self, baseline: Floats) -> _Sample:
+        return _Sample(self.batch, self.values - baseline, self.threads)
+
+    def shows_drift(self) -> bool:
+        return BlockMeans(self.batch, *self._residuals, self.block).shows_drift(self.noise)
+
+    def molecules_differ(self) -> bool:
+        return molecules_differ(self.batch, self.values, self.weights, self.noise, self.memory)
+
+    def offsets(self) -> Floats:
+        """Each stretch's shift from the others, at each frame. Their mean is zero.
+
+        Large shifts blur the levels of all traces together, so one long trace may show more of them.
+        """
+        traces, model = self.batch.split(self.values), self.model
+        longest = np.argsort(-self.batch.sums(~np.isnan(self.values)))[:_TEMPLATES]
+        alone = [find_levels([traces[index]]) for index in longest if _is_enough(traces[index])]
+        # The second most, if there are many, so that a single odd trace cannot decide.
+        alone = sorted(alone, key=len, reverse=True)[len(alone) > 2 :]
+        if alone and (len(alone[0]) >= len(model.means) or len(traces) < _TEMPLATES):
+            model = LevelModel.around(alone[0])
+        offsets = model.offsets(self.batch, self.values, _reach(model))[self.batch.owners]
+        return offsets - offsets[~np.isnan(self.values)].mean()
+
+
+def _reach(model: LevelModel) -> float:
+    return float(max(np.ptp(model.means) / 3, model.widths.max()))
+
+
+def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sample]:
+    """The drift, and the sample without it. What steps, or leaves only one level, is taken for states."""
+    batch, values, threads = sample.batch, sample.values, sample.threads
+    baseline = rough_baseline(batch, values, sample.noise)
+    baseline += sample.less(baseline).offsets()
+    for _ in range(2):
+        steady = sample.less(baseline)
+        drift = Drift(sample.noise, steady.block, _reach(steady.model))
+        means = drift.blocks(batch, values, baseline, steady.model, threads)
+        baseline = means.baseline()
+    is_drift = insist or (len(steady.model.means) > 1 and means.looks_like_drift())
+    return (drift, sample.less(baseline)) if is_drift else (None, sample)
+
+
+def _common_levels(sample: _Sample) -> tuple[OwnLevels, LevelModel]:
+    batch, values, threads = sample.batch, sample.values, sample.threads
+    aligned = sample.less(sample.offsets())
+    model, weights = aligned.model, aligned.weights
+    for _ in range(2):
+        spread = estimate_spread(batch, values, weights, model, aligned.memory)
+        moved = mapped(batch, values, model.means, spread.shifts(batch, values, model, threads))
+        model = model.fitted(batch, moved, threads, rounds=3)
+        weights = model.weights(batch, moved, threads)
+    return spread, model

@@ -1,0 +1,143 @@
+"""Bleaching and blinking as they show in the efficiency.
+
+Without its acceptor a molecule sits near zero, and without its donor the efficiency is a ratio of noise. Each
+becomes one more state of the rough model. It counts as dark only if molecules end in it and do not come back.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import bdtr
+
+from pmmhmm._types import Floats, Integers
+from pmmhmm.preparation.corrections.batch import Batch
+from pmmhmm.preparation.corrections.level_model import LevelModel
+from pmmhmm.preparation.levels import Levels, find_levels
+
+_MOST_LEAKAGE = 0.25  # the highest efficiency that a donor alone may show
+_AT_ZERO = 0.04
+_MOST_BLINKING = 0.15  # of the frames
+_LONGEST_ROW = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Bleaching:
+    """Which states of a rough model are `dark`.
+
+    A trace may begin in the dark only in the `distinct` ones. In the others it is a molecule that never moves.
+    """
+
+    dark: np.ndarray
+    distinct: np.ndarray
+
+    def frames(self, batch: Batch, values: Floats, model: LevelModel, threads: int | None) -> np.ndarray:
+        """Whether each frame is dark, or is next to one and so may be dark in part."""
+        path = model.path(batch, values, threads)
+        firsts, lengths = batch.runs(self.dark[path])
+        begins = np.isin(firsts, batch.firsts[batch.stretches[:, 1] == 0])
+        dark = np.repeat(self.dark[path[firsts]] & (self.distinct[path[firsts]] | ~begins), lengths)
+        beside = (dark[1:] | dark[:-1]) & (batch.owners[1:] == batch.owners[:-1])
+        return dark | np.r_[False, beside] | np.r_[beside, False]
+
+
+def find_bleaching(
+    batch: Batch, values: Floats, *, expected: bool, threads: int | None
+) -> tuple[LevelModel, Bleaching] | None:
+    """The dark states of the signal, if it has any. Unless they are `expected`, it must be an efficiency."""
+    levels = find_levels(batch.split(values))
+    is_efficiency = -0.3 < levels.means[0] and levels.means[-1] < 1.3
+    if not (is_efficiency or expected):
+        return None
+    model = _with_dark_states(levels, is_efficiency).fitted(batch, values, threads, rounds=15)
+    visits = _Visits(batch, model.path(batch, values, threads), values, model)
+    low = model.means < (_MOST_LEAKAGE if is_efficiency else np.inf)
+    narrow = np.median(np.repeat(model.widths, visits.arrivals + 1))
+    candidates = (low & (model.means < model.means[visits.frames > 0].min() + narrow)) | (model.widths > 2 * narrow)
+    dark = np.array([c and visits.end_in(state, candidates, expected) for state, c in enumerate(candidates)])
+    live = ~dark & (visits.frames > 0)
+    if not live.any():
+        return None
+    for state in np.flatnonzero(live & candidates):
+        at_zero = is_efficiency and abs(model.means[state]) < _AT_ZERO and model.means[live].max() < 0.97
+        like_dark = (dark & (np.abs(model.means - model.means[state]) < 0.4 * narrow)).any()
+        dark[state] = (at_zero or like_dark) and visits.blink_in(state, live & ~candidates)
+    if not dark.any():
+        return None
+    live = ~dark & (visits.frames > 0.01 * visits.frames[~dark].sum())
+    gaps = np.abs(model.means[:, None] - model.means[live]).min(axis=1, initial=np.inf)
+    return model, Bleaching(dark, (gaps > 1.5 * narrow) | (model.widths > 2 * narrow))
+
+
+def _with_dark_states(levels: Levels, is_efficiency: bool) -> LevelModel:
+    """The model of the levels, with a lasting state at the bottom and a lasting broad one."""
+    kept = np.sort(np.argsort(-levels.weights)[:_LONGEST_ROW])
+    means, widths, m = levels.means[kept], levels.widths[kept], len(kept)
+    bottom = min(0.0, means[0]) if is_efficiency else means[0]
+    broad = (0.5, 0.4) if is_efficiency else (means.mean(), 4 * widths.max())
+    start = LevelModel.around(Levels(np.r_[means, bottom], np.r_[widths, widths.min()], np.ones(m + 1)))
+    transitions = np.eye(m + 2) + 1e-6
+    transitions[:m] += np.r_[np.full(m, 0.05 / m), 1e-3, 1e-4]
+    transitions[m, m + 1] = 1e-4
+    return replace(
+        start,
+        means=np.r_[start.means, broad[0]],
+        widths=np.r_[start.widths, broad[1]],
+        stray=np.full(m + 2, 0.02),
+        transitions=transitions / transitions.sum(axis=1, keepdims=True),
+        initial=np.r_[np.full(m, 0.98 / m), 0.01, 0.01],
+    )
+
+
+class _Visits:
+    """The visits along the rough model's path, without missing frames."""
+
+    def __init__(self, batch: Batch, path: Integers, values: Floats, model: LevelModel) -> None:
+        firsts, _ = batch.runs(path)
+        lengths = np.add.reduceat(~np.isnan(values), firsts, dtype=np.int64)
+        firsts, self.lengths = firsts[lengths > 0], lengths[lengths > 0]
+        self.states, self.owners, self.model = path[firsts], batch.owners[firsts], model
+        self.frames = np.bincount(self.states, self.lengths, len(model.means))
+        self.arrivals = np.bincount(self.states, minlength=len(model.means))
+        self._n_stretches = len(batch)
+
+    def end_in(self, state: int, candidates: np.ndarray, expected: bool) -> bool:
+        """Whether molecules enter the state for good, and it is no level that they return from."""
+        before, after = self._around(~candidates)
+        here = self.states == state
+        final, returning = here & before & ~after, here & after
+        endings = len(np.unique(self.owners[final]))
+        if not endings:
+            return False
+        final_stay = self.lengths[final].sum() / endings
+        if returning.sum() > 0.25 * endings and final_stay < 5 * self.lengths[returning].mean():
+            return False
+        beginnings = len(np.unique(self.owners[here & ~before & after]))
+        if bdtr(beginnings, beginnings + endings, 0.5) < 1e-3:
+            return True
+        # A few molecules prove nothing by their number, but a stay near zero that outlasts all others does.
+        others = self.lengths[~candidates[self.states] & after]
+        lasts = final_stay > 10 * (others.mean() if len(others) else 2)
+        looks_dark = abs(self.model.means[state]) < 0.1 or self.model.widths[state] > 0.25
+        return bool(not beginnings and (expected or (lasts and looks_dark)))
+
+    def blink_in(self, state: int, live: np.ndarray) -> bool:
+        """Whether the state is rare, and is entered alike from two or more levels, as a dye's dark state is."""
+        live = live & (self.frames > 0.02 * self.frames[live].sum())
+        returning = (self.states == state) & self._around(live)[1]
+        if live.sum() < 2 or self.lengths[returning].sum() > _MOST_BLINKING * self.frames[live].sum():
+            return False
+        entered = (self.states[1:] == state) & (self.owners[1:] == self.owners[:-1])
+        entries = np.bincount(self.states[:-1][entered], minlength=len(live))[live]
+        alike = entries.sum() * self.frames[live] / self.frames[live].sum()
+        return bool((entries + 2 * np.sqrt(alike) >= 0.5 * alike).all())
+
+    def _around(self, live: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each visit, whether its stretch has a visit to one of these states before it, and after it."""
+        places = np.flatnonzero(live[self.states])
+        first, last = np.full(self._n_stretches, len(self.states)), np.full(self._n_stretches, -1)
+        np.minimum.at(first, self.owners[places], places)
+        np.maximum.at(last, self.owners[places], places)
+        order = np.arange(len(self.states))
+        return order > first[self.owners], order < last[self.owners]
