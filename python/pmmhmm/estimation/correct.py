@@ -86,9 +86,13 @@ def correct(
 def _checked_signal(data: Any) -> Trajectories:
     signal = as_signal(data)
     if signal.discretisation is not None:
-        raise InputError("These data are labels, which cannot be corrected. Pass the signal that they came from.")
+        raise InputError(
+            "These data are labels, which cannot be corrected. Pass the signal that they came from."
+        )
     if any(signal.periods):
-        raise InputError("These data are angles, which have no baseline and do not bleach. Fit them as they are.")
+        raise InputError(
+            "These data are angles, which have no baseline and do not bleach. Fit them as they are."
+        )
     if not signal.n_frames:
         raise InputError("There are no frames to correct.")
     return signal
@@ -99,7 +103,9 @@ def _is_enough(values: Floats) -> bool:
     return len(seen) >= _FEWEST_FRAMES and bool(np.ptp(seen))
 
 
-def _with_moving_levels(step: Correction, sample: _Sample, drift: bool | None, own: bool | None) -> Correction:
+def _with_moving_levels(
+    step: Correction, sample: _Sample, drift: bool | None, own: bool | None
+) -> Correction:
     if drift or (drift is None and sample.shows_drift()):
         found, steady = _without_drift(sample, insist=bool(drift))
         if found:

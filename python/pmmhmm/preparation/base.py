@@ -53,7 +53,9 @@ def repeated_on(data: Any, steps: Iterable[Preparation]) -> Any:
     return data
 
 
-def room_for(lengths: Integers, frame_shape: tuple[int, ...] = (), dtype: type = np.float64) -> list[np.ndarray]:
+def room_for(
+    lengths: Integers, frame_shape: tuple[int, ...] = (), dtype: type = np.float64
+) -> list[np.ndarray]:
     """An empty array for each trajectory. Large ones are maps of a temporary file that has no name."""
     shape = (int(lengths.sum()), *frame_shape)
     if math.prod(shape) <= _VALUES_IN_MEMORY:

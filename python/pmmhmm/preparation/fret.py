@@ -12,7 +12,6 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import InputError
-from pmmhmm.io.headings import colour_columns
 from pmmhmm.preparation.base import Preparation, room_for
 from pmmhmm.preparation.corrections.batch import batches, sample_of
 from pmmhmm.preparation.corrections.light import Darkness
@@ -112,7 +111,12 @@ class Fret(Preparation):
             batch.write(np.where(dark, np.nan, self.efficiency(donor, acceptor)), result)
         steps = (*signal.preparation, replace(self, record=recorder.record()))
         return signal._with_arrays(
-            result, columns=("FRET efficiency",), signal_unit=None, periods=None, notes=recorder.notes(), preparation=steps
+            result,
+            columns=("FRET efficiency",),
+            signal_unit=None,
+            periods=None,
+            notes=recorder.notes(),
+            preparation=steps,
         )
 
     @property
@@ -120,9 +124,18 @@ class Fret(Preparation):
         return self.gamma, self.leakage, self.direct
 
     def _to_arrays(self) -> dict[str, np.ndarray]:
-        return {"kind": np.array("fret"), "factors": np.array(self._factors), "columns": np.array(self.columns, str)}
+        return {
+            "kind": np.array("fret"),
+            "factors": np.array(self._factors),
+            "columns": np.array(self.columns, str),
+        }
 
     @staticmethod
     def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Fret:
         gamma, leakage, direct = arrays["factors"].tolist()
         return Fret(gamma, leakage, direct, tuple(arrays["columns"].tolist()))
+
+
+def colour_columns(names: tuple[str, ...]) -> tuple[int, int] | None:
+    plain = [name.lower() for name in names]
+    return (plain.index("donor"), plain.index("acceptor")) if {"donor", "acceptor"} <= set(plain) else None

@@ -70,7 +70,9 @@ class Corrections(Frozen):
         for index, name in enumerate(self.names[:_LISTED_TRACES]):
             end, shifts = self.bleached_at[index], " ".join(f"{s:+.2g}" for s in self.level_shifts[index])
             drift = f"{self.drift_range[index]:.2g}"
-            rows.append((name, str(self.dark_frames[index]), str(end) if end >= 0 else "-", drift, shifts or "-"))
+            rows.append(
+                (name, str(self.dark_frames[index]), str(end) if end >= 0 else "-", drift, shifts or "-")
+            )
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         more = [f"and {len(self.names) - _LISTED_TRACES:,} more"] * (len(self.names) > _LISTED_TRACES)
@@ -99,7 +101,9 @@ class Recorder:
     def __init__(self, data: Trajectories, levels: Floats | None = None) -> None:
         n, earlier = len(data), record_of(data)
         self._data, self._levels = data, np.zeros(0) if levels is None else levels
-        self._dark_before = earlier.dark_frames if earlier and earlier.names == data.names else np.zeros(n, int)
+        self._dark_before = (
+            earlier.dark_frames if earlier and earlier.names == data.names else np.zeros(n, int)
+        )
         self._ends_before = earlier.bleached_at if earlier and earlier.names == data.names else np.full(n, -1)
         self._dark, self._last_dark, self._last_seen = np.zeros(n, int), np.full(n, -1), np.full(n, -1)
         self._lowest, self._highest = np.full(n, np.inf), np.full(n, -np.inf)
@@ -110,11 +114,15 @@ class Recorder:
         np.add.at(self._dark, batch.trajectories, batch.sums(seen & dark).astype(int))
         frames = np.arange(len(dark)) + (batch.stretches[:, 1] - batch.firsts)[batch.owners]
         for last, chosen in ((self._last_dark, seen & dark), (self._last_seen, seen & ~dark)):
-            np.maximum.at(last, batch.trajectories, np.maximum.reduceat(np.where(chosen, frames, -1), batch.firsts))
+            np.maximum.at(
+                last, batch.trajectories, np.maximum.reduceat(np.where(chosen, frames, -1), batch.firsts)
+            )
 
     def subtracted(self, batch: Batch, seen: np.ndarray, baseline: Floats) -> None:
         for bound, extreme in ((self._lowest, np.fmin), (self._highest, np.fmax)):
-            extreme.at(bound, batch.trajectories, extreme.reduceat(np.where(seen, baseline, np.nan), batch.firsts))
+            extreme.at(
+                bound, batch.trajectories, extreme.reduceat(np.where(seen, baseline, np.nan), batch.firsts)
+            )
 
     def shifted(self, batch: Batch, shifts: Floats) -> None:
         shares = batch.lengths / self._data.lengths[batch.trajectories]

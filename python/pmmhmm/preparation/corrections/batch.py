@@ -46,7 +46,9 @@ class Batch:
 
     def read(self, data: Sequence[np.ndarray]) -> Floats:
         """A copy of the frames, in which an infinite value is missing."""
-        values = np.concatenate([data[i][start:stop] for i, start, stop in self.stretches.tolist()], dtype=float)
+        values = np.concatenate(
+            [data[i][start:stop] for i, start, stop in self.stretches.tolist()], dtype=float
+        )
         values[np.isinf(values)] = np.nan
         return values
 

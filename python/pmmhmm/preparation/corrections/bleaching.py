@@ -54,7 +54,9 @@ def find_bleaching(
     visits = _Visits(batch, model.path(batch, values, threads), values, model)
     low = model.means < (_MOST_LEAKAGE if is_efficiency else np.inf)
     narrow = np.median(np.repeat(model.widths, visits.arrivals + 1))
-    candidates = (low & (model.means < model.means[visits.frames > 0].min() + narrow)) | (model.widths > 2 * narrow)
+    candidates = (low & (model.means < model.means[visits.frames > 0].min() + narrow)) | (
+        model.widths > 2 * narrow
+    )
     dark = np.array([c and visits.end_in(state, candidates, expected) for state, c in enumerate(candidates)])
     live = ~dark & (visits.frames > 0)
     if not live.any():

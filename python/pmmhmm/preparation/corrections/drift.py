@@ -59,7 +59,9 @@ class BlockMeans:
         self._means = np.add.reduceat(weights * residuals, firsts) / (size * self._weights + 1e-12)
         owners = self._batch.owners
         self._bends = (owners[2:] == owners[:-2]).astype(float)
-        self._variance = self._noise_variance() or float(weights @ residuals**2 / (weights.sum() + 1e-12)) / size
+        self._variance = (
+            self._noise_variance() or float(weights @ residuals**2 / (weights.sum() + 1e-12)) / size
+        )
         self._variance = max(self._variance, 1e-300)
 
     def shows_drift(self, noise: float) -> bool:
@@ -99,10 +101,14 @@ class BlockMeans:
     def _smoothed(self) -> tuple[Floats, Floats]:
         """Whittaker's smoother, with the stiffness that makes each stretch's means most likely."""
         batch, n = self._batch, len(self._means)
-        centres = (batch.sums(self._weights * self._means) / (batch.sums(self._weights) + 1e-12))[batch.owners]
+        centres = (batch.sums(self._weights * self._means) / (batch.sums(self._weights) + 1e-12))[
+            batch.owners
+        ]
         means, weights = (self._means - centres) * (self._weights > 0), self._weights + 1e-4
         bends = np.r_[0, 0, self._bends, 0, 0][: n + 2]  # the second difference that starts at i is at i + 2
-        bands = np.array([bends[:-2], -2 * (bends[1:-1] + bends[:-2]), bends[2:] + 4 * bends[1:-1] + bends[:-2]])
+        bands = np.array(
+            [bends[:-2], -2 * (bends[1:-1] + bends[:-2]), bends[2:] + 4 * bends[1:-1] + bends[:-2]]
+        )
         best, curve, chosen = np.full(len(batch), np.inf), np.zeros(n), np.zeros(len(batch))
         for stiffness in _STIFFNESSES:
             factor = cholesky_banded(stiffness * bands + np.outer([0, 0, 1], weights))

@@ -120,7 +120,9 @@ class LevelModel:
         return label_passes(batch, labels, len(self.cells), len(self.means), threads)
 
 
-def label_passes(batch: Batch, labels: np.ndarray, n_labels: int, n_states: int, threads: int | None) -> Passes:
+def label_passes(
+    batch: Batch, labels: np.ndarray, n_labels: int, n_states: int, threads: int | None
+) -> Passes:
     data = Trajectories([labels[:1]])._with_arrays(batch.split(labels))
     return Passes(LabelFrames(data, np.arange(n_labels), threads), n_states, 1)
 

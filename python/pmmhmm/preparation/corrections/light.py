@@ -81,7 +81,12 @@ class _Runs:
 
 
 def _dim_frames(
-    batch: Batch, totals: Floats, seen: np.ndarray, bright: np.ndarray, brightness: Floats, threads: int | None
+    batch: Batch,
+    totals: Floats,
+    seen: np.ndarray,
+    bright: np.ndarray,
+    brightness: Floats,
+    threads: int | None,
 ) -> np.ndarray:
     pairs = bright & np.roll(bright, 1)
     pairs[batch.firsts] = False

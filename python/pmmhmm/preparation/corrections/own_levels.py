@@ -70,7 +70,9 @@ def molecules_differ(batch: Batch, values: Floats, weights: Floats, noise: float
     return bool(significant and excess / counts[used].sum() > (_MATTERS * noise) ** 2)
 
 
-def estimate_spread(batch: Batch, values: Floats, weights: Floats, model: LevelModel, memory: int) -> OwnLevels:
+def estimate_spread(
+    batch: Batch, values: Floats, weights: Floats, model: LevelModel, memory: int
+) -> OwnLevels:
     """The spread that makes the molecules' mean values on each level most likely."""
     counts, sums = level_sums(batch, values, weights)
     m, noise = len(model.means), float(model.widths.min())

@@ -34,7 +34,9 @@ def noise_memory(batch: Batch, residuals: Floats, weights: Floats) -> int:
 
     def variogram(lag: int) -> float:
         pairs = weights[lag:] * weights[:-lag] * (batch.owners[lag:] == batch.owners[:-lag])
-        return float(pairs @ (residuals[lag:] - residuals[:-lag]) ** 2 / pairs.sum()) if pairs.any() else np.nan
+        return (
+            float(pairs @ (residuals[lag:] - residuals[:-lag]) ** 2 / pairs.sum()) if pairs.any() else np.nan
+        )
 
     lag, near = 1, variogram(1)
     while lag < _LONGEST_MEMORY:
