@@ -14,13 +14,16 @@ from scipy import linalg, special
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import InputError
+from pmmhmm.outputs.base import Outputs, Rule
+from pmmhmm.outputs.gaussian import Gaussian
+from pmmhmm.outputs.photons import Photons
 from pmmhmm.preparation.bins import Bins
-from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.preparation.photon_cells import PhotonCells
 
 _PERIOD_IN_SPANS = 1.5  # the room beyond the bins takes the tails
 _LAST_FREQUENCY = 6.5  # over the least width; a normal distribution's φ is 7e-10 there
 _NARROWEST = 1e-3  # of the span
+_QUANTILES = 64
 _WILD_BEYOND = 0.1  # the share of the wild frames past each end
 
 
@@ -50,6 +53,18 @@ class CellSeries(ABC):
     def noise(self, means: Floats, widths: Floats) -> Floats:
         """The spread of one frame about each level."""
 
+    @abstractmethod
+    def emit(self, means: Floats, widths: Floats, rng: np.random.Generator) -> np.ndarray:
+        """A frame for each of these averaged levels."""
+
+    @abstractmethod
+    def outputs(self, means: Floats, widths: Floats) -> Outputs:
+        """The levels as a model shows them."""
+
+    @abstractmethod
+    def levels_of(self, outputs: Outputs) -> tuple[Floats, Floats]:
+        """The means and widths of such outputs."""
+
 
 class _NormalSeries(CellSeries):
     """Normal noise on bins whose end bins take the tails."""
@@ -75,20 +90,31 @@ class _NormalSeries(CellSeries):
     def noise(self, means: Floats, widths: Floats) -> Floats:
         return widths
 
+    def emit(self, means: Floats, widths: Floats, rng: np.random.Generator) -> np.ndarray:
+        return rng.normal(means, widths)
+
+    def outputs(self, means: Floats, widths: Floats) -> Outputs:
+        return Gaussian(means, widths)
+
+    def levels_of(self, outputs: Outputs) -> tuple[Floats, Floats]:
+        if not isinstance(outputs, Gaussian) or outputs.n_dimensions != 1:
+            raise InputError("Rates on bins of a signal need Gaussian outputs in one dimension.")
+        return outputs.means.ravel().clip(*self.mean_range), outputs.stds.ravel().clip(*self.width_range)
+
 
 class _BinomialSeries(CellSeries):
-    """Acceptor photons out of a total. The series has a period of 2, and need only hold from 0 to 1."""
+    """Acceptor photons out of a total. The series has a longer period, and need only hold from 0 to 1."""
 
     centre, mean_range, width_range = 0.5, (1e-4, 1 - 1e-4), (0.0, 0.0)
 
     def __init__(self, cells: PhotonCells) -> None:
-        shares = np.repeat(cells.shares, cells.totals + 1)
+        self._cells, shares = cells, np.repeat(cells.shares, cells.totals + 1)
         donor, acceptor = cells.counts.T
         self.wild = shares / (donor + acceptor + 1)
         self._photons = max(float(cells.shares @ cells.totals), 1e-3)
-        count = math.ceil(4.5 * math.sqrt(cells.totals[-1])) + 12
-        self._frequencies = np.pi * np.arange(count)
-        nodes = (1 - np.cos(np.pi * (np.arange(3 * count) + 0.5) / (3 * count)))[:, None] / 2
+        count = math.ceil(7.5 * math.sqrt(cells.totals[-1])) + 12
+        self._frequencies = 2 * np.pi / _PERIOD_IN_SPANS * np.arange(count)
+        nodes = (1 - np.cos(np.pi * (np.arange(5 * count // 2) + 0.5) / (5 * count // 2)))[:, None] / 2
         ways = -np.log1p(donor + acceptor) - special.betaln(donor + 1, acceptor + 1)
         binomials = np.exp(ways + acceptor * np.log(nodes) + donor * np.log1p(-nodes))
         phases = (nodes - self.centre) * self._frequencies
@@ -103,9 +129,25 @@ class _BinomialSeries(CellSeries):
     def noise(self, means: Floats, widths: Floats) -> Floats:
         return np.sqrt((means * (1 - means) + 0.01) / self._photons)
 
+    def emit(self, means: Floats, widths: Floats, rng: np.random.Generator) -> np.ndarray:
+        totals = rng.choice(self._cells.totals, len(means), p=self._cells.shares)
+        acceptor = rng.binomial(totals, means.clip(0.0, 1.0))
+        return np.column_stack([totals - acceptor, acceptor]).astype(float)
+
+    def outputs(self, means: Floats, widths: Floats) -> Outputs:
+        quantiles = np.searchsorted(np.cumsum(self._cells.shares), (np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+        return Photons(
+            means, np.r_[self._cells.totals[quantiles[:-1]], max(self._cells.totals[quantiles[-1]], 1)]
+        )
+
+    def levels_of(self, outputs: Outputs) -> tuple[Floats, Floats]:
+        if not isinstance(outputs, Photons):
+            raise InputError("Rates on photon counts need photon outputs.")
+        return outputs.efficiencies.clip(*self.mean_range), np.zeros(outputs.n_states)
+
 
 @functools.lru_cache(maxsize=4)
-def series_for(cells: Discretisation) -> CellSeries:
+def series_for(cells: Rule) -> CellSeries:
     if isinstance(cells, PhotonCells):
         return _BinomialSeries(cells)
     if isinstance(cells, Bins) and not cells.periodic:

@@ -15,7 +15,8 @@ from pmmhmm.chains.cell_series import CellSeries
 from pmmhmm.chains.exponentials import DiagonalExponentials, Exponentials
 from pmmhmm.inference.parameters import StepParameters
 
-LEAST_WILD_SHARE = 1e-6  # above the error of the series, so that no frame is impossible
+FASTEST_RATE = 50.0  # per frame
+LEAST_WILD_SHARE = 1e-5  # above the error of the series, so that no frame is impossible
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,10 +63,6 @@ class FrameMatrices:
     def parameters(self, *, decoding: bool = False) -> StepParameters:
         shown = self._shown() if decoding else np.zeros(self.matrices.shape, np.uint8)
         return StepParameters(self.matrices, self._mechanism.initial, shown, np.arange(len(self._tame)))
-
-    def output_probabilities(self) -> Floats:
-        """The probability of each cell in a frame that starts in each state, shape (m, n)."""
-        return self.matrices[:-1].sum(axis=2).T
 
     def gradient(self, counts: Floats, first_states: Floats) -> Mechanism:
         """Of the log-likelihood, from the expected counts of each entry of the matrices: Σ C ∂M / M."""

@@ -14,7 +14,7 @@ from pmmhmm.errors import InputError
 from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories, as_trajectories
 
-_EXACT_TOTALS, _TOTALS_RATIO, _LARGEST_TOTAL = 24, 1.2, 600
+_EXACT_TOTALS, _TOTALS_RATIO, _LARGEST_TOTAL = 24, 1.2, 250
 
 
 @dataclass(frozen=True, eq=False)
