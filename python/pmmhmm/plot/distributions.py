@@ -13,12 +13,11 @@ from pmmhmm._types import Floats
 from pmmhmm.data.arrays import float_chunks
 from pmmhmm.inference.frames import LabelFrames
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
 from pmmhmm.plot import style
-from pmmhmm.plot.readouts import checked_column, label_axis, signal_title
+from pmmhmm.plot.readouts import checked_column, label_axis, readout, signal_title
 from pmmhmm.preparation.bins import Bins
 
-_WIDTHS_SHOWN = 4.5
+_FAINTEST = 1e-4  # of a curve's peak; longer tails would hide each other's colour
 _HISTOGRAM_BINS = 80
 _MOST_STEPS = 1000
 _DATA: dict[str, Any] = {"fill": True, "color": style.PALE, "linewidth": 0, "label": "data"}
@@ -28,7 +27,7 @@ _SUM: dict[str, Any] = {"color": style.INK, "linewidth": 0.8, "linestyle": "--",
 def outputs(model: HMM, data: Any = None, ax: Axes | None = None, *, column: int = 0) -> Axes:
     """Each state's output distribution, weighted by its population, over the histogram of the data.
 
-    Bins and Gaussians are drawn in the unit of the signal. Labels whose numbers say nothing of their
+    A signal is drawn in its own unit. Labels whose numbers say nothing of their
     state, as those of clusters, are sorted by state.
 
     Parameters
@@ -37,47 +36,51 @@ def outputs(model: HMM, data: Any = None, ax: Axes | None = None, *, column: int
     data : Trajectories, array or list of arrays, optional
     ax : Axes, optional
     column : int
-        The dimension to draw, of Gaussian outputs that have several.
+        The dimension to draw, of outputs that have several.
 
     Examples
     --------
+    >>> from pmmhmm import Gaussian
     >>> outputs(HMM([[0.9, 0.1], [0.1, 0.9]], Gaussian([0, 3], 1), signal_unit="nm")).get_xlabel()
     'signal (nm)'
     """
     style.expect(model, HMM, "a hidden Markov model")
     column = checked_column(model, column)
     ax = style.axes_or_new(ax)
-    if isinstance(model.outputs, Gaussian):
-        handles = _gaussians(ax, model, model.outputs, data, column)
-    else:
-        handles = _tables(ax, model, data)
+    curves = model.outputs._curves(column)
+    handles = _tables(ax, model, data) if curves is None else _densities(ax, model, *curves, data, column)
     ax.set_ylim(bottom=0)
     ax.margins(x=0.01)
-    style.legend(ax, handles, range(model.n_states))
+    style.legend(ax, handles, range(model.n_states), model.state_names)
     return ax
 
 
-def _gaussians(ax: Axes, model: HMM, shapes: Gaussian, data: Any, column: int) -> list[Artist]:
-    means, stds = (values.reshape(model.n_states, -1)[:, [column]] for values in (shapes.means, shapes.stds))
-    # Points about each mean, so that a narrow state is not stepped over.
-    x = np.unique(means + stds * np.linspace(-_WIDTHS_SHOWN, _WIDTHS_SHOWN, 101))
-    curves = np.exp(-(((x - means) / stds) ** 2) / 2) / (stds * np.sqrt(2 * np.pi))
-    curves *= model.stationary_distribution[:, None]
+def _densities(ax: Axes, model: HMM, x: Floats, densities: Floats, data: Any, column: int) -> list[Artist]:
+    curves = densities * model.stationary_distribution[:, None]
     handles: list[Artist] = []
-    signal = None if data is None else model._observations(data)
-    if signal is not None:
-        counts, seen = np.zeros(_HISTOGRAM_BINS), 0
+    signal = None
+    if data is not None:
+        seen, counts, total = readout(model, data, column), np.zeros(_HISTOGRAM_BINS), 0
+        signal, edges = seen.data, np.linspace(x[0], x[-1], _HISTOGRAM_BINS + 1)
         for chunk in float_chunks(signal, signal.n_columns):
-            counts += np.histogram(chunk[:, column], _HISTOGRAM_BINS, (x[0], x[-1]))[0]
-            seen += int(np.isfinite(chunk[:, column]).sum())
-        edges = np.linspace(x[0], x[-1], _HISTOGRAM_BINS + 1)
-        handles.append(ax.stairs(counts / max(seen, 1) / np.diff(edges), edges, **_DATA))
+            values = seen.heights(chunk)
+            counts += np.histogram(values, _HISTOGRAM_BINS, (x[0], x[-1]))[0]
+            total += int(np.isfinite(values).sum())
+        counts, edges = _without_comb(counts, edges)
+        handles.append(ax.stairs(counts / max(total, 1) / np.diff(edges), edges, **_DATA))
     for state, curve in enumerate(curves):
-        near = np.abs(x - means[state]) <= _WIDTHS_SHOWN * stds[state]
+        near = slice(*np.flatnonzero(curve >= _FAINTEST * curve.max())[[0, -1]] + (0, 1))
         ax.fill_between(x[near], curve[near], color=style.state_colour(state), alpha=0.22, linewidth=0)
         ax.plot(x[near], curve[near], color=style.state_colour(state), linewidth=1.5)
     style.label_axes(ax, signal_title(model, signal, column), _density_title(model))
     return [*handles, *ax.plot(x, curves.sum(axis=0), **_SUM)]
+
+
+def _without_comb(counts: Floats, edges: Floats) -> tuple[Floats, Floats]:
+    """Wider cells, where the signal takes so few values that the histogram would be a row of spikes."""
+    while len(counts) > _HISTOGRAM_BINS / 8 and np.abs(np.diff(counts, 2)).sum() > counts.sum():
+        counts, edges = counts.reshape(-1, 2).sum(axis=1), edges[::2]
+    return counts, edges
 
 
 def _tables(ax: Axes, model: HMM, data: Any) -> list[Artist]:

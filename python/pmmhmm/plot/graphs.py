@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from pmmhmm.data.arrays import whole_number
 from pmmhmm.kinetics.checks import NO_LIMIT
 from pmmhmm.kinetics.matrices import dense, row_sums, submatrix
 from pmmhmm.kinetics.tpt import ReactiveFlux
+from pmmhmm.models.hmm import HMM
 from pmmhmm.models.markov_model import MarkovModel
-from pmmhmm.models.msm import MSM
 from pmmhmm.plot import style
 from pmmhmm.plot.drawing import Arrow, Node, draw_arrows, draw_nodes, radii
 
@@ -46,6 +47,7 @@ def network(
 
     Examples
     --------
+    >>> from pmmhmm import MSM
     >>> network(MSM([[0.9, 0.1], [0.2, 0.8]], dt="1 ms")).get_xlabel()
     'rates (1/ms)'
     """
@@ -60,7 +62,7 @@ def network(
     links = _links_by_importance(rates, populations)
 
     ax = style.axes_or_new(ax, (5.6, 4.0) if m <= 6 else (6.4, 5.6))
-    names = model.labels[states] if isinstance(model, MSM) else states
+    names = np.array(model.state_names if isinstance(model, HMM) else model.labels)[states]
     nodes = _ring(states, names, populations)
     draw_nodes(ax, nodes)
     for node, population in zip(nodes, populations, strict=True):
@@ -99,7 +101,7 @@ def _links_by_importance(rates: Floats, populations: Floats) -> list[tuple[int, 
     return sorted(links, key=lambda link: (not joining[link], -jumps[link]))
 
 
-def _ring(states: Integers, names: Integers, populations: Floats) -> list[Node]:
+def _ring(states: Integers, names: np.ndarray, populations: Floats) -> list[Node]:
     """Nodes clockwise on an ellipse, from the left."""
     m = len(states)
     angles = np.pi * (1 if m <= 2 else 1.5 - 1 / m) - 2 * np.pi * np.arange(m) / m
@@ -130,7 +132,13 @@ def _write_beside(ax: Axes, node: Node, text: str, *, above: bool) -> None:
     ax.text(x, y, text, color=style.INK, size=style.SMALL, weight="bold", **aligned)
 
 
-def flux(reactive_flux: ReactiveFlux, ax: Axes | None = None, *, unit: str | None = None) -> Axes:
+def flux(
+    reactive_flux: ReactiveFlux,
+    ax: Axes | None = None,
+    *,
+    unit: str | None = None,
+    names: Sequence[str] | None = None,
+) -> Axes:
     """The net flux from source to target, with the states placed by their committor.
 
     Each arrow carries its share of the total. Arrows and states with less than 0.5% are left out, and
@@ -143,9 +151,12 @@ def flux(reactive_flux: ReactiveFlux, ax: Axes | None = None, *, unit: str | Non
     ax : Axes, optional
     unit : str, optional
         The rate is per this unit of time.
+    names : sequence of str, optional
+        A name for each state, such as `model.state_names`. By default their numbers are shown.
 
     Examples
     --------
+    >>> from pmmhmm import MSM
     >>> flux(MSM([[0.9, 0.1], [0.2, 0.8]]).reactive_flux(0, 1)).get_xlabel()
     'committor; rate 0.1 (1/frame)'
     """
@@ -159,7 +170,8 @@ def flux(reactive_flux: ReactiveFlux, ax: Axes | None = None, *, unit: str | Non
     few = len(states) <= 6
     sizes = radii(reactive_flux.stationary_distribution[states], 0.075 if few else 0.05, 0.035)
     centres = _spread(reactive_flux.committor[states])
-    nodes = [Node(*row) for row in zip(states.tolist(), map(str, states), centres, sizes, strict=True)]
+    texts = [str(state) if names is None else names[state] for state in states]
+    nodes = [Node(*row) for row in zip(states.tolist(), texts, centres, sizes, strict=True)]
 
     ax = style.axes_or_new(ax, (6.4, 4.4))
     draw_nodes(ax, nodes)

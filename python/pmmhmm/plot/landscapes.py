@@ -96,7 +96,16 @@ def free_energies(
             colour = style.state_colour(state)
             box = {"boxstyle": "circle,pad=0.25", "facecolor": colour, "edgecolor": "white"}
             ink = style.ink_on(colour)
-            ax.text(x, y, str(state), ha="center", va="center", color=ink, bbox=box, size=style.SMALL)
+            ax.text(
+                x,
+                y,
+                model.state_names[state],
+                ha="center",
+                va="center",
+                color=ink,
+                bbox=box,
+                size=style.SMALL,
+            )
     return ax
 
 
@@ -130,7 +139,7 @@ def _along_line(ax: Axes, model: Any, x: Floats, y: Floats, titles: tuple[str, s
         home = model.memberships.argmax(axis=1)
         for state in range(model.n_states):
             ax.plot(x[home == state], y[home == state], "o", color=style.state_colour(state), markersize=size)
-        style.legend(ax, [], range(model.n_states))
+        style.legend(ax, [], range(model.n_states), model.state_names)
     style.label_axes(ax, *titles)
 
 

@@ -11,8 +11,9 @@ import numpy as np
 from pmmhmm._types import Floats, Integers
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
+from pmmhmm.models.signal_names import signal_names
 from pmmhmm.models.visits import LabelIndex
+from pmmhmm.preparation.base import repeated_on
 from pmmhmm.preparation.bins import Bins, one_column_signal
 from pmmhmm.trajectories import Trajectories
 
@@ -53,17 +54,13 @@ def label_axis(model: HMM) -> LabelAxis:
 
 
 def signal_title(model: HMM, data: Trajectories | None = None, column: int = 0) -> str:
-    several = isinstance(model.outputs, Gaussian) and model.outputs.n_dimensions > 1
-    name = f"signal {column}" if several else model.signal_name or "signal"
-    if data is not None and data.columns and (several or not model.signal_name):
-        name = data.columns[column]
+    names = signal_names(model, None if data is None else data.columns)
     unit = model.signal_unit or (data.signal_unit if data is not None else None)
-    return f"{name} ({unit})" if unit else name
+    return f"{names[column]} ({unit})" if unit else names[column]
 
 
 def checked_column(model: HMM, column: int) -> int:
-    width = model.outputs.n_dimensions if isinstance(model.outputs, Gaussian) else 1
-    return whole_number(column, "column", 0, width - 1)
+    return whole_number(column, "column", 0, len(signal_names(model)) - 1)
 
 
 @dataclass(frozen=True)
@@ -77,27 +74,32 @@ class Readout:
 
 def readout(model: HMM, data: Any, column: int) -> Readout:
     column = checked_column(model, column)
-    if isinstance(model.outputs, Gaussian):
-        signal, bounds = model._observations(data), model.outputs.bounds[column]
-        return Readout(signal_title(model, signal, column), signal, _within(column, *bounds))
-    if isinstance(bins := model.discretisation, Bins) and getattr(data, "discretisation", None) is None:
-        signal, low, high = one_column_signal(data), bins.edges[0], bins.edges[-1]
+    outputs, bins = model.outputs, model.discretisation
+    if getattr(data, "discretisation", None) is None and (curves := outputs._curves(column)) is not None:
+        signal = outputs._observations(
+            repeated_on(data, model.preparation), None, model.columns, model.signal_unit
+        )
+        model._check_dt(signal)
+        low, high = curves[0][[0, -1]]
+        within = _within(2 * low - high, 2 * high - low)
+
+        def heights(frames: np.ndarray) -> np.ndarray:
+            return within(outputs._plotted(np.reshape(frames, (len(frames), signal.n_columns)))[:, column])
+
+        return Readout(signal_title(model, signal, column), signal, heights)
+    if getattr(data, "discretisation", None) is None and isinstance(bins, Bins):
+        signal, low, high = one_column_signal(repeated_on(data, model.preparation)), *bins.edges[[0, -1]]
         title, margin = signal_title(model, signal), (high - low) / 4
         if bins.periodic:
-            return Readout(title, signal, lambda frames: low + (frames - low) % (high - low))
-        return Readout(title, signal, _within(0, low - margin, high + margin))
+            return Readout(title, signal, lambda frames: low + (np.ravel(frames) - low) % (high - low))
+        return Readout(title, signal, _within(low - margin, high + margin))
     axis = label_axis(model)
     return Readout(axis.title, model._observations(data), _placing(model.labels, axis.positions))
 
 
-def _within(column: int, low: float, high: float) -> Callable[[np.ndarray], np.ndarray]:
+def _within(low: float, high: float) -> Callable[[np.ndarray], np.ndarray]:
     """Spikes are left out: one would flatten the rest of the plot."""
-
-    def heights(frames: np.ndarray) -> np.ndarray:
-        values = frames if frames.ndim == 1 else frames[:, column]
-        return np.where((values > low) & (values < high), values, np.nan)
-
-    return heights
+    return lambda values: np.where((values > low) & (values < high), values, np.nan).ravel()
 
 
 def _placing(labels: Integers, positions: Floats) -> Callable[[np.ndarray], np.ndarray]:

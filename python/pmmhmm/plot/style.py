@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
@@ -126,9 +127,10 @@ def legend(
         handlelength=1.1 if states else 1.8,
         handletextpad=0.4,
     )
-    # Matplotlib moves a title clear of inset axes, but not of a legend.
-    above = ScaledTranslation(0, (3 + 13 * math.ceil(len(entries) / columns)) / 72, ax.figure.dpi_scale_trans)
-    ax.inset_axes((0, 1, 1e-3, 1e-3), transform=ax.transAxes + above).set_axis_off()
+    if rcParams["axes.titley"] is None:  # a title then moves clear of inset axes, but not of a legend
+        height = (3 + 13 * math.ceil(len(entries) / columns)) / 72
+        above = ax.transAxes + ScaledTranslation(0, height, ax.figure.dpi_scale_trans)
+        ax.inset_axes((0, 1, 1e-3, 1e-3), transform=above).set_axis_off()
 
 
 def plain_log_ticks(axis: Axis) -> None:
