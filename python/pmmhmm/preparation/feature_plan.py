@@ -13,16 +13,14 @@ from pmmhmm.data.arrays import numeric_array
 from pmmhmm.data.periods import Period
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.io.coordinates.formats import Source, mdtraj
-from pmmhmm.io.coordinates.periodic import bond_lengths, longest_steps, make_whole
+from pmmhmm.io.coordinates.periodic import longest_steps, make_whole
 from pmmhmm.io.coordinates.readers import Frames, open_source
-from pmmhmm.io.coordinates.topology import Topology, alpha_carbon, molecules, rigid_bonds
+from pmmhmm.io.coordinates.topology import Topology, alpha_carbon, check_match, molecules, rigid_bonds
 from pmmhmm.limits import MAX_COLUMNS
 from pmmhmm.preparation.feature_sets import TORSION, Measure, measures_for
 
 _CHUNK_VALUES = 1 << 20
-_LONGEST_BOND = 0.25  # nm
 _LONGEST_STEP = 1.5  # nm, between atoms of a protein that are neighbours in the file
-_STRAINED_SHARE = 0.1
 _ARRAYS = ("bonds", "atoms", "follows", "in_protein")
 
 
@@ -173,24 +171,6 @@ class Plan:
         ):
             raise ValueError("its atoms and features do not agree")
         return cls(n_atoms, bonds, atoms, follows, in_protein, measures, columns)
-
-
-def check_match(frame: Frames, n_atoms: int, bonds: Integers, name: str) -> None:
-    """Refuse a frame that is not of the topology's atoms, in its order."""
-    if frame.xyz.shape[1] != n_atoms:
-        raise InputError(
-            f"{name} has {frame.xyz.shape[1]:,} atoms, but the topology has {n_atoms:,}, so they do not "
-            "match. Give a topology of just the atoms that were saved; often one lacks the water."
-        )
-    strained = np.count_nonzero(bond_lengths(frame, bonds) > _LONGEST_BOND)
-    if strained > _STRAINED_SHARE * len(bonds):
-        split = (
-            "" if frame.boxes is not None else ", or the molecule is split across a box that the file lacks"
-        )
-        raise InputError(
-            f"{name} does not match the topology: {strained:,} of {len(bonds):,} bonds are longer than "
-            f"{_LONGEST_BOND} nm. The atoms are in another order or of another molecule{split}."
-        )
 
 
 def _as_mdtraj(frames: Frames, topology: Topology) -> Any:

@@ -22,6 +22,8 @@ from pmmhmm.io.coordinates.readers import Frames
 Topology = Any  # an mdtraj.Topology
 
 _LONGEST_LINK = 0.6  # nm, between the linking atoms of residues in a chain, coarse-grained ones too
+_LONGEST_BOND = 0.25  # nm
+_STRAINED_SHARE = 0.1
 _ALPHA = ("CA", "BB")
 _LINKS = (("C", "N"), ("O3'", "P"), ("CA", "CA"), ("BB", "BB"))
 
@@ -170,3 +172,21 @@ def rigid_bonds(topology: Topology) -> Integers:
         and is_heavy(second)
     ]
     return np.array(sorted(map(sorted, pairs)), np.int64).reshape(-1, 2)
+
+
+def check_match(frame: Frames, n_atoms: int, bonds: Integers, name: str) -> None:
+    """Refuse a frame that is not of the topology's atoms, in its order."""
+    if frame.xyz.shape[1] != n_atoms:
+        raise InputError(
+            f"{name} has {frame.xyz.shape[1]:,} atoms, but the topology has {n_atoms:,}, so they do not "
+            "match. Give a topology of just the atoms that were saved; often one lacks the water."
+        )
+    strained = np.count_nonzero(bond_lengths(frame, bonds) > _LONGEST_BOND)
+    if strained > _STRAINED_SHARE * len(bonds):
+        split = (
+            "" if frame.boxes is not None else ", or the molecule is split across a box that the file lacks"
+        )
+        raise InputError(
+            f"{name} does not match the topology: {strained:,} of {len(bonds):,} bonds are longer than "
+            f"{_LONGEST_BOND} nm. The atoms are in another order or of another molecule{split}."
+        )
