@@ -1,9 +1,9 @@
-//! From users' labels to the codes 0..n. Every other value, −1 included, gets the code n: missing.
+//! From users' labels, or the bins of a signal, to the codes 0..n. Every other value, −1 included, gets the code n: missing.
 
 use rustc_hash::FxHashMap;
 
-use super::Run;
 use super::series::strided_start;
+use super::{Bins, Run};
 use crate::error::{Result, ensure};
 
 pub struct Codebook {
@@ -22,6 +22,11 @@ enum Lookup {
         codes: Vec<u32>,
     },
     Hashed(FxHashMap<i64, u32>),
+    /// The frames are a signal. The codes are by the bins' places.
+    Binned {
+        bins: Bins,
+        codes: Vec<u32>,
+    },
 }
 
 const LARGEST_TABLE: i64 = 1 << 22;
@@ -45,6 +50,18 @@ impl Codebook {
         Ok(Self { labels: labels.len(), lookup })
     }
 
+    /// For a signal, whose labels are its bins. Those that are not among the rising `labels` are missing.
+    pub fn binned(bins: Bins, labels: &[i64]) -> Result<Self> {
+        ensure(labels.is_sorted_by(|a, b| a < b), "labels must rise strictly")?;
+        let code = |bin: Option<usize>| labels.binary_search(&(bin? as i64)).ok();
+        let codes = bins.of_places().map(|bin| code(bin).unwrap_or(labels.len()) as u32).collect();
+        Ok(Self { labels: labels.len(), lookup: Lookup::Binned { bins, codes } })
+    }
+
+    pub fn bins(&self) -> Option<&Bins> {
+        if let Lookup::Binned { bins, .. } = &self.lookup { Some(bins) } else { None }
+    }
+
     pub fn labels(&self) -> usize {
         self.labels
     }
@@ -65,6 +82,10 @@ impl Codebook {
             }
             Lookup::Hashed(codes) => {
                 run.for_each_label(|index, label| visit(index, *codes.get(&label).unwrap_or(&missing)));
+            }
+            Lookup::Binned { bins, codes } => {
+                let codes = &codes[..];
+                run.for_each_value(0, |index, value| visit(index, codes[bins.place(value)]));
             }
         }
     }

@@ -1,5 +1,6 @@
 //! Trajectories as users hold them: any number type, byte order and stride, read in place.
 
+mod bins;
 mod codebook;
 mod interleave;
 mod lookahead;
@@ -7,9 +8,11 @@ mod scan;
 mod series;
 mod sets;
 mod sink;
+mod summary;
 
 use std::ops::Range;
 
+pub use bins::{BinCounts, Bins};
 pub use codebook::Codebook;
 pub(crate) use interleave::interleave_labels;
 pub(crate) use lookahead::Lookahead;
@@ -17,6 +20,7 @@ pub use scan::scan_labels;
 pub use series::{Element, Run, Series, Shape};
 pub use sets::linked_sets;
 pub use sink::Sink;
+pub use summary::{Summary, count_outside, extremes};
 
 /// The frames `range` of all trajectories laid end to end, as (trajectory, its own frames) of bounded length.
 pub(crate) fn stretches<'a>(

@@ -1,16 +1,20 @@
 //! Borrowed trajectories, and what can be counted on them without a model.
 
-use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1, PyUntypedArray};
+use ndarray::Array2;
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadwriteArray1, PyUntypedArray};
 use pyo3::prelude::*;
 use rayon::prelude::*;
 
 use super::arrays::Borrowed;
 use super::workers;
 use crate::counts::PairCounter;
-use crate::data::{self, Series, linked_sets, scan_labels};
-use crate::error::Result;
+use crate::data::{
+    self, BinCounts, Bins, Series, Summary, count_outside, extremes, linked_sets, scan_labels,
+};
+use crate::error::{Error, Result};
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
+type SummaryFields<'py> = (u64, f64, f64, Vector<'py, i64>, Vector<'py, i64>, u32);
 type SparseRows<'py> = (Vector<'py, f64>, Vector<'py, i32>, Vector<'py, i64>);
 
 #[pyclass(frozen)]
@@ -22,6 +26,23 @@ impl Codebook {
     fn new(labels: PyReadonlyArray1<i64>) -> PyResult<Self> {
         Ok(Self(data::Codebook::new(&labels.as_array().to_vec())?))
     }
+
+    #[staticmethod]
+    fn binned(
+        edges: PyReadonlyArray1<f64>,
+        periodic: bool,
+        open_ends: [bool; 2],
+        labels: PyReadonlyArray1<i64>,
+    ) -> PyResult<Self> {
+        let bins = Bins::new(edges.as_array().to_vec(), periodic, open_ends)?;
+        Ok(Self(data::Codebook::binned(bins, &labels.as_array().to_vec())?))
+    }
+}
+
+#[derive(FromPyObject)]
+enum LabelArray<'py> {
+    Bytes(PyReadwriteArray1<'py, i8>),
+    Shorts(PyReadwriteArray1<'py, i16>),
 }
 
 #[pyclass(frozen)]
@@ -53,6 +74,52 @@ impl Dataset {
         let (labels, counts): (Vec<_>, Vec<_>) =
             totals.into_iter().map(|(label, count)| (label, count as i64)).unzip();
         Ok((labels.into_pyarray(py), counts.into_pyarray(py)))
+    }
+
+    #[pyo3(signature = (codebook, out = None))]
+    fn scan_bins<'py>(
+        &self,
+        py: Python<'py>,
+        codebook: &Codebook,
+        out: Option<LabelArray>,
+    ) -> PyResult<(Vector<'py, i64>, u64, u64, u64)> {
+        let bins = codebook.0.bins().ok_or_else(|| Error::Invalid("the codebook has no bins".into()))?;
+        let BinCounts { counts, infinite, outside, far } = match out {
+            None => workers::run(py, self.threads, |cancel| bins.scan::<i8>(self.series(), &mut [], cancel)),
+            Some(LabelArray::Bytes(mut out)) => {
+                let out = out.as_slice_mut()?;
+                workers::run(py, self.threads, |cancel| bins.scan(self.series(), out, cancel))
+            }
+            Some(LabelArray::Shorts(mut out)) => {
+                let out = out.as_slice_mut()?;
+                workers::run(py, self.threads, |cancel| bins.scan(self.series(), out, cancel))
+            }
+        }?;
+        Ok((PyArray1::from_iter(py, counts.into_iter().map(|count| count as i64)), infinite, outside, far))
+    }
+
+    fn summarise<'py>(&self, py: Python<'py>, most_cells: usize) -> PyResult<SummaryFields<'py>> {
+        let Summary { count, low, high, cells, dropped_bits } =
+            workers::run(py, self.threads, |cancel| Summary::new(self.series(), most_cells, cancel))?;
+        let mut cells: Vec<_> = cells.into_iter().map(|(cell, count)| (cell, count as i64)).collect();
+        cells.sort_unstable();
+        let (cells, counts): (Vec<_>, Vec<_>) = cells.into_iter().unzip();
+        Ok((count, low, high, cells.into_pyarray(py), counts.into_pyarray(py), dropped_bits))
+    }
+
+    fn extremes<'py>(
+        &self,
+        py: Python<'py>,
+        columns: usize,
+        held_frames: usize,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        let by_column =
+            workers::run(py, self.threads, |cancel| extremes(self.series(), columns, held_frames, cancel))?;
+        Ok(Array2::from(by_column).reversed_axes().into_pyarray(py))
+    }
+
+    fn count_outside(&self, py: Python, bounds: Vec<[f64; 2]>) -> PyResult<usize> {
+        workers::run(py, self.threads, |cancel| count_outside(self.series(), &bounds, cancel))
     }
 
     fn linked_sets<'py>(&self, py: Python<'py>, codebook: &Codebook) -> PyResult<Vector<'py, i64>> {
