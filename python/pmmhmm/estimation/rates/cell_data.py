@@ -24,6 +24,7 @@ from pmmhmm.preparation.photon_cells import PhotonCells
 from pmmhmm.trajectories import Trajectories
 
 _PART_FRAMES = 1_000_000
+_TABLE_FRAMES = 100_000  # a pass over so many costs about as much as its matrices
 _BINS_IN_A_WIDTH = 5  # the bins then lose 0.3% of the information on a level
 _FEWEST_BINS, _MOST_BINS = 48, 256
 _POOLED_PHOTONS, _MOST_POOLED_FRAMES = 25, 50
@@ -37,6 +38,8 @@ class CellData:
     ----------
     advance : callable
         Called after each iteration of a fit.
+    work : int
+        A measure of the passes so far, which bounds a search in the same way on any machine.
     """
 
     def __init__(self, engine: Engine, cells: Any, n_seen: int, threads: int | None = None) -> None:
@@ -44,6 +47,7 @@ class CellData:
         self.lengths, self.n_seen, self._threads = engine.lengths, n_seen, threads
         self.advance: Callable[[], None] = lambda: None
         self.warnings: list[PmmhmmWarning] = []
+        self.work = 0
         self._e_steps: dict[int, EStep] = {}
 
     @classmethod
@@ -85,6 +89,7 @@ class CellData:
 
     def statistics(self, parameters: StepParameters) -> Statistics:
         m = parameters.n_states
+        self.work += (self.n_seen + _TABLE_FRAMES) * (m + 2) ** 2
         if m not in self._e_steps:
             self._e_steps[m] = self.engine.e_step(m, 1, on_signal=False)
         return self._e_steps[m].statistics(parameters)
