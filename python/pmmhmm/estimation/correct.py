@@ -13,7 +13,7 @@ from pmmhmm.inference.frames import thread_count
 from pmmhmm.preparation.correction import Correction, Reader
 from pmmhmm.preparation.corrections.batch import Batch, sample_of
 from pmmhmm.preparation.corrections.bleaching import find_bleaching
-from pmmhmm.preparation.corrections.drift import BlockMeans, Drift, rough_baseline
+from pmmhmm.preparation.corrections.drift import BlockMeans, Drift, moves_all_levels, rough_baseline
 from pmmhmm.preparation.corrections.level_model import LevelModel
 from pmmhmm.preparation.corrections.own_levels import OwnLevels, estimate_spread, mapped, molecules_differ
 from pmmhmm.preparation.corrections.residuals import noise_memory, own_residuals
@@ -22,6 +22,7 @@ from pmmhmm.trajectories import Trajectories, as_signal
 
 _FEWEST_FRAMES = 50
 _TEMPLATES = 6
+_MATTERS = 0.22  # of the noise
 
 
 def correct(
@@ -106,7 +107,7 @@ def _is_enough(values: Floats) -> bool:
 def _with_moving_levels(
     step: Correction, sample: _Sample, drift: bool | None, own: bool | None
 ) -> Correction:
-    if drift or (drift is None and sample.shows_drift()):
+    if drift or (drift is None and sample.wander > _MATTERS * sample.noise):
         found, steady = _without_drift(sample, insist=bool(drift))
         if found:
             step, sample = replace(step, drift=found, levels=steady.model), steady
@@ -125,18 +126,18 @@ class _Sample:
         self.model = LevelModel.around(find_levels(batch.split(values))).fitted(batch, values, threads)
         self.noise = max(noise_width(values), self.model.step)
         self.weights = self.model.weights(batch, values, threads)
-        self._residuals = own_residuals(batch, values, self.weights)
-        self.memory = noise_memory(batch, *self._residuals)
+        residuals = own_residuals(batch, values, self.weights)
+        self.memory = noise_memory(batch, *residuals)
         self.block = max(32, 8 * self.memory)
+        self.wander = BlockMeans(batch, *residuals, self.block).excess()
 
     def less(self, baseline: Floats) -> _Sample:
         return _Sample(self.batch, self.values - baseline, self.threads)
 
-    def shows_drift(self) -> bool:
-        return BlockMeans(self.batch, *self._residuals, self.block).shows_drift(self.noise)
-
     def molecules_differ(self) -> bool:
-        return molecules_differ(self.batch, self.values, self.weights, self.noise, self.memory)
+        """Molecules that differ less than each wanders in time have only seen different parts of one process."""
+        least = max(_MATTERS * self.noise, self.wander)
+        return molecules_differ(self.batch, self.values, self.weights, least, self.memory)
 
     def offsets(self) -> Floats:
         """Each stretch's shift from the others, at each frame. Their mean is zero.
@@ -162,13 +163,20 @@ def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sam
     """The drift, and the sample without it. What steps, or leaves only one level, is taken for states."""
     batch, values, threads = sample.batch, sample.values, sample.threads
     baseline = rough_baseline(batch, values, sample.noise)
-    baseline += sample.less(baseline).offsets()
+    if len(batch) > 1:
+        baseline += sample.less(baseline).offsets()
     for _ in range(2):
         steady = sample.less(baseline)
         drift = Drift(sample.noise, steady.block, _reach(steady.model))
+        baseline += drift.slips(batch, steady.values, steady.model)
         means = drift.blocks(batch, values, baseline, steady.model, threads)
         baseline = means.baseline()
-    is_drift = insist or (len(steady.model.means) > 1 and means.looks_like_drift())
+        baseline -= baseline[~np.isnan(values)].mean()
+    is_drift = insist or (
+        len(steady.model.means) > 1
+        and (means.is_slow() or moves_all_levels(batch, values, baseline, steady.weights))
+        and means.is_smooth()
+    )
     return (drift, sample.less(baseline)) if is_drift else (None, sample)
 
 

@@ -11,11 +11,13 @@ from pmmhmm.preparation.base import Preparation
 from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.preparation.correction import Correction
+from pmmhmm.preparation.features import Features
 from pmmhmm.preparation.fret import Fret
 
 KINDS: dict[str, Callable[[Mapping[str, np.ndarray]], Preparation]] = {
     "bins": Bins._from_arrays,
     "clustering": Clustering._from_arrays,
+    "features": Features._from_arrays,
     "fret": Fret._from_arrays,
     "correction": Correction._from_arrays,
 }

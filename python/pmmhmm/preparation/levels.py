@@ -106,7 +106,7 @@ def steady_means(values: Floats, window: int, noise: float) -> Floats:
     nearby = local[
         np.minimum(places.searchsorted(np.arange(len(rows)) * window) // _NOISE_WINDOW, len(local) - 1)
     ]
-    allowed = noise * np.maximum(nearby / (np.median(local) or 1.0), 1.0)  # some levels are noisier
+    allowed = noise * (nearby / (np.median(local) or 1.0)).clip(1, 3)  # some levels are noisier
     steady = rows.var(axis=1, ddof=1) <= (1 + 1.2 * np.sqrt(2 / (window - 1))) * allowed**2
     return np.where(steady, rows.mean(axis=1), np.nan)
 

@@ -14,7 +14,7 @@ from scipy.special import bdtr
 from pmmhmm._types import Floats, Integers
 from pmmhmm.preparation.corrections.batch import Batch
 from pmmhmm.preparation.corrections.level_model import LevelModel
-from pmmhmm.preparation.levels import Levels, find_levels
+from pmmhmm.preparation.levels import Levels, find_levels, noise_width, steady_means
 
 _MOST_LEAKAGE = 0.25  # the highest efficiency that a donor alone may show
 _AT_ZERO = 0.04
@@ -46,30 +46,40 @@ def find_bleaching(
     batch: Batch, values: Floats, *, expected: bool, threads: int | None
 ) -> tuple[LevelModel, Bleaching] | None:
     """The dark states of the signal, if it has any. Unless they are `expected`, it must be an efficiency."""
-    levels = find_levels(batch.split(values))
+    levels = _lasting_levels(values)
     is_efficiency = -0.3 < levels.means[0] and levels.means[-1] < 1.3
     if not (is_efficiency or expected):
         return None
     model = _with_dark_states(levels, is_efficiency).fitted(batch, values, threads, rounds=15)
     visits = _Visits(batch, model.path(batch, values, threads), values, model)
-    low = model.means < (_MOST_LEAKAGE if is_efficiency else np.inf)
-    narrow = np.median(np.repeat(model.widths, visits.arrivals + 1))
-    candidates = (low & (model.means < model.means[visits.frames > 0].min() + narrow)) | (
-        model.widths > 2 * narrow
-    )
+    means, visited = model.means, visits.frames > 0
+    lit = (means >= _MOST_LEAKAGE) | (means[visited].max() < _MOST_LEAKAGE)
+    narrow = np.median(np.repeat(model.widths, visits.arrivals * lit))
+    broad = model.widths > 2 * narrow
+    ceiling = _MOST_LEAKAGE if is_efficiency else means[visited].min() + narrow
+    candidates = broad | (means < min(ceiling, means[visits.frames > 0.01 * visits.frames.sum()].max()))
     dark = np.array([c and visits.end_in(state, candidates, expected) for state, c in enumerate(candidates)])
-    live = ~dark & (visits.frames > 0)
-    if not live.any():
-        return None
+    live = visited & ~dark
     for state in np.flatnonzero(live & candidates):
-        at_zero = is_efficiency and abs(model.means[state]) < _AT_ZERO and model.means[live].max() < 0.97
-        like_dark = (dark & (np.abs(model.means - model.means[state]) < 0.4 * narrow)).any()
-        dark[state] = (at_zero or like_dark) and visits.blink_in(state, live & ~candidates)
-    if not dark.any():
+        twins = np.abs(means - means[state]) < 0.5 * model.widths[state]
+        at_zero = is_efficiency and abs(means[state]) < _AT_ZERO and means[live].max() < 0.97
+        if not broad[state] and (at_zero or (dark & twins & ~broad).any()):
+            dark[state] = visits.blink_in(twins & live, live & ~twins & ~broad, 0 if dark.any() else 10)
+    if not dark.any() or not (visited & ~dark).any():
         return None
     live = ~dark & (visits.frames > 0.01 * visits.frames[~dark].sum())
     gaps = np.abs(model.means[:, None] - model.means[live]).min(axis=1, initial=np.inf)
-    return model, Bleaching(dark, (gaps > 1.5 * narrow) | (model.widths > 2 * narrow))
+    return model, Bleaching(dark, (gaps > 1.5 * narrow) | broad)
+
+
+def _lasting_levels(values: Floats) -> Levels:
+    """The levels of steady stretches alone, because ratios of a few stray photons have sharp modes too."""
+    noise = max(noise_width(values), 0.03)
+    steady = steady_means(values, 4, noise)
+    if np.isnan(steady).all():
+        return find_levels([values])
+    levels = find_levels([steady + np.random.default_rng(0).normal(0, 0.015, len(steady))])
+    return replace(levels, widths=np.maximum(levels.widths, noise))
 
 
 def _with_dark_states(levels: Levels, is_efficiency: bool) -> LevelModel:
@@ -124,13 +134,19 @@ class _Visits:
         looks_dark = abs(self.model.means[state]) < 0.1 or self.model.widths[state] > 0.25
         return bool(not beginnings and (expected or (lasts and looks_dark)))
 
-    def blink_in(self, state: int, live: np.ndarray) -> bool:
-        """Whether the state is rare, and is entered alike from two or more levels, as a dye's dark state is."""
+    def blink_in(self, states: np.ndarray, live: np.ndarray, fewest: int) -> bool:
+        """Whether a level is rare, and is entered alike from several levels and in all molecules, as a dark state is."""
         live = live & (self.frames > 0.02 * self.frames[live].sum())
-        returning = (self.states == state) & self._around(live)[1]
+        returning = states[self.states] & self._around(live)[1]
+        if returning.sum() < fewest:
+            return False
         if live.sum() < 2 or self.lengths[returning].sum() > _MOST_BLINKING * self.frames[live].sum():
             return False
-        entered = (self.states[1:] == state) & (self.owners[1:] == self.owners[:-1])
+        by_stretch = np.bincount(self.owners, self.lengths * live[self.states], self._n_stretches)
+        blinking = -np.expm1(-returning.sum() * by_stretch / by_stretch.sum()).sum()
+        if len(np.unique(self.owners[returning])) < 0.5 * blinking:  # a few molecules with a level of their own
+            return False
+        entered = states[self.states[1:]] & (self.owners[1:] == self.owners[:-1])
         entries = np.bincount(self.states[:-1][entered], minlength=len(live))[live]
         alike = entries.sum() * self.frames[live] / self.frames[live].sum()
         return bool((entries + 2 * np.sqrt(alike) >= 0.5 * alike).all())

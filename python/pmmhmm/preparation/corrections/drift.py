@@ -7,6 +7,7 @@ a molecule that stays long on one level does not move it.
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
@@ -15,11 +16,11 @@ from scipy.ndimage import gaussian_filter1d
 from pmmhmm._types import Floats
 from pmmhmm.preparation.corrections.batch import Batch
 from pmmhmm.preparation.corrections.level_model import LevelModel, histograms
+from pmmhmm.preparation.corrections.residuals import own_residuals
 from pmmhmm.preparation.levels import central_range, steady_means
 
 _ROUNDS = 3
 _STIFFNESSES = 10.0 ** np.arange(1, 10.1, 0.75)  # the baseline's width in blocks is the fourth root
-_MATTERS = 0.25  # of the noise
 _SIGNIFICANT = 6.0
 _FEWEST_BLOCKS = 4
 
@@ -34,10 +35,14 @@ class Drift:
 
     def baseline(self, batch: Batch, values: Floats, model: LevelModel, threads: int | None) -> Floats:
         baseline = rough_baseline(batch, values, self.noise)
-        baseline += model.offsets(batch, values - baseline, self.spread)[batch.owners]
+        baseline += self.slips(batch, values - baseline, model)
         for _ in range(_ROUNDS):
             baseline = self.blocks(batch, values, baseline, model, threads).baseline()
         return baseline
+
+    def slips(self, batch: Batch, values: Floats, model: LevelModel) -> Floats:
+        """What a rough baseline has left: the trace's offset, and stretches where it lost its hold."""
+        return np.concatenate([_best_shifts(part, model, self.spread) for part in batch.split(values)])
 
     def blocks(
         self, batch: Batch, values: Floats, baseline: Floats, model: LevelModel, threads: int | None
@@ -64,22 +69,25 @@ class BlockMeans:
         )
         self._variance = max(self._variance, 1e-300)
 
-    def shows_drift(self, noise: float) -> bool:
-        """Whether residuals around zero vary between blocks by more than chance, and by enough to matter."""
+    def excess(self) -> float:
+        """How much residuals around zero vary between blocks beyond chance, or 0 if that is not significant."""
         used = (self._batch.lengths >= _FEWEST_BLOCKS)[self._batch.owners] & (self._weights > 0.25)
         excess = (self._weights * self._means**2 - self._variance)[used].sum()
-        significant = excess > _SIGNIFICANT * self._variance * np.sqrt(2 * used.sum())
-        return bool(significant and excess > (_MATTERS * noise) ** 2 * self._weights[used].sum())
+        if excess <= _SIGNIFICANT * self._variance * np.sqrt(2 * used.sum()):
+            return 0.0
+        return float(np.sqrt(excess / self._weights[used].sum()))
 
-    def looks_like_drift(self) -> bool:
-        """Whether the means move smoothly and slowly. Steps are states that the levels missed."""
-        curve, stiffness = self._smoothed()
-        batch, weights = self._batch, self._weights
+    def is_slow(self) -> bool:
+        """Whether the baseline takes many blocks to move by its own size."""
+        curve, batch, weights = self._smoothed[0], self._batch, self._weights
         centred = curve - (batch.sums(weights * curve) / (batch.sums(weights) + 1e-12))[batch.owners]
         slopes = np.r_[0, np.diff(curve) * (np.diff(batch.owners) == 0)]
         slowest = np.minimum(batch.lengths / 6, 8)[batch.owners]
-        if weights @ (slopes * slowest) ** 2 > weights @ centred**2:
-            return False
+        return bool(weights @ (slopes * slowest) ** 2 < weights @ centred**2)
+
+    def is_smooth(self) -> bool:
+        """Whether a smooth curve describes the means better than steps, which are states that the levels miss."""
+        (curve, stiffness), batch, weights = self._smoothed, self._batch, self._weights
         penalty = np.log(len(curve))
         freedom = (1.5 + batch.sums(weights) / (8**0.5 * stiffness**0.25)).sum()
         smooth = weights @ (self._means - curve) ** 2 / self._variance + penalty * freedom
@@ -88,7 +96,7 @@ class BlockMeans:
 
     def baseline(self) -> Floats:
         """The smooth curve through the means, at each frame."""
-        curves = zip(self._batch.split(self._smoothed()[0]), self._frames.lengths, strict=True)
+        curves = zip(self._batch.split(self._smoothed[0]), self._frames.lengths, strict=True)
         return np.concatenate([_at_frames(curve, self._size, length) for curve, length in curves])
 
     def _noise_variance(self) -> float:
@@ -98,6 +106,7 @@ class BlockMeans:
         used = (self._bends > 0) & (scales < 24)
         return float((np.diff(self._means, 2) ** 2 / scales)[used].mean()) if used.sum() >= 8 else 0.0
 
+    @cached_property
     def _smoothed(self) -> tuple[Floats, Floats]:
         """Whittaker's smoother, with the stiffness that makes each stretch's means most likely."""
         batch, n = self._batch, len(self._means)
@@ -119,6 +128,14 @@ class BlockMeans:
             best[better], chosen[better] = costs[better], stiffness
             curve = np.where(better[batch.owners], trial, curve)
         return curve + centres, chosen
+
+
+def moves_all_levels(batch: Batch, values: Floats, baseline: Floats, weights: Floats) -> bool:
+    """Whether the frames of every common level follow the baseline, and not those of one level alone."""
+    together = (own_residuals(batch, values, weights)[0] * own_residuals(batch, baseline, weights)[0]) @ weights
+    frames = weights.sum(axis=0)
+    covariances = (together / (frames + 1e-12))[frames > 0.05 * frames.sum()]
+    return bool(len(covariances) > 1 and covariances.min() > 0.5 * covariances.max())
 
 
 def rough_baseline(batch: Batch, values: Floats, noise: float) -> Floats:
@@ -150,6 +167,22 @@ def _followed(values: Floats, noise: float) -> Floats:
         earlier[place : place + size] += histogram
         places[index] = place
     return _at_frames((places.mean() - places) * step, 4 * window, len(values))
+
+
+def _best_shifts(values: Floats, model: LevelModel, spread: float) -> Floats:
+    """The most likely path of a shift that changes by about half a level's width between windows."""
+    window, seen = max(32, len(values) // 256), values[~np.isnan(values)]
+    rows, middle = np.arange(len(values)) // window, np.median(seen) if len(seen) else model.means[0]
+    origin = middle - np.clip(middle, model.means[0] - spread, model.means[-1] + spread)
+    shifts, scores = model.shift_scores(rows, rows[-1] + 1, values - origin, 4 * spread)
+    moves = -2 * ((shifts[:, None] - shifts) / np.median(model.widths)) ** 2
+    scores[0] -= 0.5 * (shifts / spread) ** 2
+    for index in range(1, len(scores)):
+        scores[index] += (scores[index - 1] + moves).max(axis=1)
+    path = [scores[-1].argmax()]
+    for earlier in scores[-2::-1]:
+        path.append((earlier + moves[path[-1]]).argmax())
+    return origin + _at_frames(shifts[path[::-1]], window, len(values))
 
 
 def _at_frames(curve: Floats, block: int, length: int) -> Floats:

@@ -85,21 +85,23 @@ class LevelModel:
         return states
 
     def offsets(self, batch: Batch, values: Floats, spread: float) -> Floats:
-        """The shift of each stretch from the levels, where shifts are about `spread`.
+        """The shift of each stretch from the levels, where shifts are about `spread`."""
+        shifts, scores = self.shift_scores(batch.owners, len(batch), values, 4 * spread)
+        return shifts[(scores - 0.5 * (shifts / max(spread, self.step)) ** 2).argmax(axis=1)]
+
+    def shift_scores(self, rows: Integers, n_rows: int, values: Floats, farthest: float) -> tuple[Floats, Floats]:
+        """Shifts, and for each row of values the log-likelihood that it is shifted so from the levels.
 
         All levels count alike, so a trace that stays on a rare one is not moved to a common one.
         """
-        width = float(np.median(self.widths))
-        reach = min(int(4 * spread / self.step), len(self.cells))
+        reach = min(int(farthest / self.step), len(self.cells))
         shifts = self.step * np.arange(-reach, reach + 1)
         grid = self.cells[0] + self.step * np.arange(-reach, len(self.cells) + reach)
-        counts = histograms(batch.owners, len(batch), values, grid)
+        counts = histograms(rows, n_rows, values, grid)
         distances = np.abs(grid[:, None, None] - shifts[:, None] - self.means).min(axis=2)
-        fits = counts @ np.log(np.exp(-0.5 * (distances / width) ** 2) + 0.01)
-        frames = counts.sum(axis=1, keepdims=True)
-        # Counted as at most 30 frames, so that the rounding of the grid cannot outweigh the prior.
-        scores = fits / np.maximum(frames / 30, 1) - 0.5 * (shifts / max(spread, self.step)) ** 2
-        return shifts[scores.argmax(axis=1)]
+        scores = counts @ np.log(np.exp(-0.5 * (distances / np.median(self.widths)) ** 2) + 0.01)
+        # A row counts as at most 30 frames, so that the rounding of the grid cannot outweigh a prior.
+        return shifts, scores / np.maximum(counts.sum(axis=1, keepdims=True) / 30, 1)
 
     @cached_property
     def _normal(self) -> Floats:

@@ -12,7 +12,6 @@ from pmmhmm.preparation.corrections.level_model import LevelModel
 from pmmhmm.preparation.corrections.residuals import by_trajectory, level_sums
 
 _ROUNDS = 3
-_MATTERS = 0.2  # of the noise
 _SIGNIFICANT = 5.0
 
 
@@ -54,8 +53,8 @@ def mapped(batch: Batch, values: Floats, means: Floats, shifts: Floats) -> Float
     return result
 
 
-def molecules_differ(batch: Batch, values: Floats, weights: Floats, noise: float, memory: int) -> bool:
-    """Whether the molecules' levels differ by more than chance, and by enough to matter."""
+def molecules_differ(batch: Batch, values: Floats, weights: Floats, least: float, memory: int) -> bool:
+    """Whether the molecules' levels differ by more than chance, and by more than `least`."""
     counts, sums = (by_trajectory(batch, each) for each in level_sums(batch, values, weights))
     means, squares = sums / (counts + 1e-12), np.nan_to_num(values) ** 2 @ weights
     common = sums.sum(axis=0) / (counts.sum(axis=0) + 1e-12)
@@ -67,7 +66,7 @@ def molecules_differ(batch: Batch, values: Floats, weights: Floats, noise: float
     between, by_chance = (counts * (means - common) ** 2)[used].sum(), memory * within
     excess = between - freedom * by_chance
     significant = excess > _SIGNIFICANT * by_chance * (np.sqrt(2 * freedom) + 2)
-    return bool(significant and excess / counts[used].sum() > (_MATTERS * noise) ** 2)
+    return bool(significant and excess / counts[used].sum() > least**2)
 
 
 def estimate_spread(
