@@ -73,9 +73,10 @@ def correct(
     signal = _checked_signal(data)
     two_colours, sample = signal.n_columns > 1, sample_of(signal)
     step = Correction(two_colours, checks_light=two_colours and bleaching in (None, True))
-    values, dark = Reader(signal, step.checks_light, threads).signal(sample, sample.read(signal))
+    reader = Reader(signal, step.checks_light, threads)
+    values, dark = reader.signal(sample, sample.read(signal))
     if bleaching in (None, True) and _is_enough(values):
-        found = find_bleaching(sample, values, expected=bool(bleaching), threads=threads)
+        found = find_bleaching(sample, values, reader.photons, expected=bool(bleaching), threads=threads)
         if found:
             step = replace(step, dark_model=found[0], bleaching=found[1])
             values[found[1].frames(sample, values, found[0], threads)] = np.nan

@@ -15,7 +15,7 @@ from pmmhmm.preparation.corrections.batch import Batch, batches, sample_of
 from pmmhmm.preparation.corrections.bleaching import Bleaching
 from pmmhmm.preparation.corrections.drift import Drift
 from pmmhmm.preparation.corrections.level_model import LevelModel
-from pmmhmm.preparation.corrections.light import Darkness
+from pmmhmm.preparation.corrections.light import Darkness, photons_per_frame
 from pmmhmm.preparation.corrections.own_levels import OwnLevels, mapped
 from pmmhmm.preparation.fret import Fret, colours_of
 from pmmhmm.preparation.record import Corrections, Recorder
@@ -105,9 +105,16 @@ class Reader:
     def __init__(self, data: Trajectories, checks_light: bool, threads: int | None) -> None:
         self._colours = list(colours_of(data)) if data.n_columns > 1 else []
         self._darkness, self._threads = None, threads
+        self.photons = min(
+            (step.photons for step in data.preparation if isinstance(step, Fret)), default=np.inf
+        )
         if self._colours and checks_light:
             sample = sample_of(data)
-            self._darkness = Darkness.seen_in(sample, self._totals(sample.read(data)), threads)
+            totals = self._totals(sample.read(data))
+            self._darkness, self.photons = (
+                Darkness.seen_in(sample, totals, threads),
+                photons_per_frame(totals),
+            )
 
     def seen(self, frames: Floats) -> np.ndarray:
         return ~np.isnan(self._totals(frames) if self._colours else frames)

@@ -14,7 +14,7 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import InputError
 from pmmhmm.preparation.base import Preparation, room_for
 from pmmhmm.preparation.corrections.batch import batches, sample_of
-from pmmhmm.preparation.corrections.light import Darkness
+from pmmhmm.preparation.corrections.light import Darkness, photons_per_frame
 from pmmhmm.preparation.record import Corrections, Recorder
 from pmmhmm.trajectories import Trajectories, as_signal
 
@@ -57,6 +57,8 @@ def fret(data: Any, *, gamma: float = 1.0, leakage: float = 0.0, direct: float =
         )
     signal = as_signal(data, 2)
     donor, acceptor = colours_of(signal)
+    if not signal.n_frames:
+        raise InputError("There are no frames to compute an efficiency from.")
     columns = signal.columns and (signal.columns[donor], signal.columns[acceptor])
     return Fret(float(gamma), float(leakage), float(direct), columns or ())._apply(signal)
 
@@ -78,13 +80,17 @@ def colours_of(signal: Trajectories, known: tuple[str, ...] = ()) -> tuple[int, 
 
 @dataclass(frozen=True, eq=False)
 class Fret(Preparation):
-    """The step from two colours to their efficiency. `record` says what it did to the data that lists it."""
+    """The step from two colours to their efficiency.
+
+    `record` and `photons`, the mean count of a frame, describe the data that lists the step, and are not stored.
+    """
 
     gamma: float = 1.0
     leakage: float = 0.0
     direct: float = 0.0
     columns: tuple[str, ...] = ()
     record: Corrections | None = None
+    photons: float = math.inf
 
     def efficiency(self, donor: Floats, acceptor: Floats) -> Floats:
         sensitised, quenched = acceptor - self.leakage * donor, self.gamma * donor
@@ -103,13 +109,17 @@ class Fret(Preparation):
             return signal
         colours = list(colours_of(signal, self.columns))
         sample, recorder, result = sample_of(signal), Recorder(signal), room_for(signal.lengths)
-        darkness = Darkness.seen_in(sample, sample.read(signal)[:, colours].sum(axis=1), None)
+        totals = sample.read(signal)[:, colours].sum(axis=1)
+        darkness = Darkness.seen_in(sample, totals, None)
         for batch in batches(signal):
             donor, acceptor = batch.read(signal)[:, colours].T
             dark = darkness.frames(batch, donor + acceptor, None)
             recorder.darkened(batch, ~np.isnan(donor + acceptor), dark)
             batch.write(np.where(dark, np.nan, self.efficiency(donor, acceptor)), result)
-        steps = (*signal.preparation, replace(self, record=recorder.record()))
+        steps = (
+            *signal.preparation,
+            replace(self, record=recorder.record(), photons=photons_per_frame(totals)),
+        )
         return signal._with_arrays(
             result,
             columns=("FRET efficiency",),

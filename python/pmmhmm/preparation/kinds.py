@@ -13,6 +13,7 @@ from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.preparation.correction import Correction
 from pmmhmm.preparation.features import Features
 from pmmhmm.preparation.fret import Fret
+from pmmhmm.preparation.photon_cells import PhotonCells
 
 KINDS: dict[str, Callable[[Mapping[str, np.ndarray]], Preparation]] = {
     "bins": Bins._from_arrays,
@@ -20,6 +21,7 @@ KINDS: dict[str, Callable[[Mapping[str, np.ndarray]], Preparation]] = {
     "features": Features._from_arrays,
     "fret": Fret._from_arrays,
     "correction": Correction._from_arrays,
+    "photon_cells": PhotonCells._from_arrays,
 }
 
 

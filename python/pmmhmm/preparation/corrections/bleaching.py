@@ -19,7 +19,8 @@ from pmmhmm.preparation.levels import Levels, find_levels, noise_width, steady_m
 _MOST_LEAKAGE = 0.25  # the highest efficiency that a donor alone may show
 _AT_ZERO = 0.04
 _MOST_BLINKING = 0.15  # of the frames
-_LONGEST_ROW = 8
+_MOST_LEVELS = 8
+_ENOUGH_PHOTONS = 20  # with fewer in a frame, an efficiency of exactly zero is common
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,37 +28,45 @@ class Bleaching:
     """Which states of a rough model are `dark`.
 
     A trace may begin in the dark only in the `distinct` ones. In the others it is a molecule that never moves.
+    The model sees means over `window` frames.
     """
 
     dark: np.ndarray
     distinct: np.ndarray
+    window: int
 
     def frames(self, batch: Batch, values: Floats, model: LevelModel, threads: int | None) -> np.ndarray:
         """Whether each frame is dark, or is next to one and so may be dark in part."""
-        path = model.path(batch, values, threads)
-        firsts, lengths = batch.runs(self.dark[path])
-        begins = np.isin(firsts, batch.firsts[batch.stretches[:, 1] == 0])
+        blocks, means, sizes = _pooled(batch, values, self.window)
+        path = model.path(blocks, means, threads)
+        firsts, lengths = blocks.runs(self.dark[path])
+        begins = np.isin(firsts, blocks.firsts[batch.stretches[:, 1] == 0])
         dark = np.repeat(self.dark[path[firsts]] & (self.distinct[path[firsts]] | ~begins), lengths)
-        beside = (dark[1:] | dark[:-1]) & (batch.owners[1:] == batch.owners[:-1])
-        return dark | np.r_[False, beside] | np.r_[beside, False]
+        beside = (dark[1:] | dark[:-1]) & (blocks.owners[1:] == blocks.owners[:-1])
+        return np.repeat(dark | np.r_[False, beside] | np.r_[beside, False], sizes)
 
 
 def find_bleaching(
-    batch: Batch, values: Floats, *, expected: bool, threads: int | None
+    batch: Batch, values: Floats, photons: float, *, expected: bool, threads: int | None
 ) -> tuple[LevelModel, Bleaching] | None:
     """The dark states of the signal, if it has any. Unless they are `expected`, it must be an efficiency."""
+    window = max(round(_ENOUGH_PHOTONS / photons), 1)
+    batch, values, _ = _pooled(batch, values, window)
     levels = _lasting_levels(values)
     is_efficiency = -0.3 < levels.means[0] and levels.means[-1] < 1.3
     if not (is_efficiency or expected):
         return None
-    model = _with_dark_states(levels, is_efficiency).fitted(batch, values, threads, rounds=15)
+    # Without a floor, the frames that are exactly zero would take a state of their own.
+    narrowest = is_efficiency * max(0.03, 0.25 / np.sqrt(window * photons))
+    model = _with_dark_states(levels, is_efficiency).fitted(batch, values, threads, 15, narrowest)
     visits = _Visits(batch, model.path(batch, values, threads), values, model)
-    means, visited = model.means, visits.frames > 0
-    lit = (means >= _MOST_LEAKAGE) | (means[visited].max() < _MOST_LEAKAGE)
-    narrow = np.median(np.repeat(model.widths, visits.arrivals * lit))
-    broad = model.widths > 2 * narrow
-    ceiling = _MOST_LEAKAGE if is_efficiency else means[visited].min() + narrow
-    candidates = broad | (means < min(ceiling, means[visits.frames > 0.01 * visits.frames.sum()].max()))
+    means, visited, common = model.means, visits.frames > 0, visits.frames > 0.01 * visits.frames.sum()
+    lit = common & (means >= min(_MOST_LEAKAGE, means[common].max()))
+    narrow = model.widths[lit].min()
+    broad = model.widths > 2.5 * narrow
+    candidates = broad | (
+        means < (min(_MOST_LEAKAGE, means[lit].min()) if is_efficiency else means[visited].min() + narrow)
+    )
     dark = np.array([c and visits.end_in(state, candidates, expected) for state, c in enumerate(candidates)])
     live = visited & ~dark
     for state in np.flatnonzero(live & candidates):
@@ -69,7 +78,15 @@ def find_bleaching(
         return None
     live = ~dark & (visits.frames > 0.01 * visits.frames[~dark].sum())
     gaps = np.abs(model.means[:, None] - model.means[live]).min(axis=1, initial=np.inf)
-    return model, Bleaching(dark, (gaps > 1.5 * narrow) | broad)
+    return model, Bleaching(dark, (gaps > 1.5 * narrow) | broad, window)
+
+
+def _pooled(batch: Batch, values: Floats, window: int) -> tuple[Batch, Floats, Integers]:
+    """The blocks of `window` frames, their means, and their sizes."""
+    blocks, firsts = batch.blocks(window)
+    counts = np.add.reduceat(~np.isnan(values), firsts, dtype=float)
+    means = np.add.reduceat(np.nan_to_num(values), firsts) / np.where(counts, counts, np.nan)
+    return blocks, means, np.diff(firsts, append=len(values))
 
 
 def _lasting_levels(values: Floats) -> Levels:
@@ -84,7 +101,7 @@ def _lasting_levels(values: Floats) -> Levels:
 
 def _with_dark_states(levels: Levels, is_efficiency: bool) -> LevelModel:
     """The model of the levels, with a lasting state at the bottom and a lasting broad one."""
-    kept = np.sort(np.argsort(-levels.weights)[:_LONGEST_ROW])
+    kept = np.sort(np.argsort(-levels.weights)[:_MOST_LEVELS])
     means, widths, m = levels.means[kept], levels.widths[kept], len(kept)
     bottom = min(0.0, means[0]) if is_efficiency else means[0]
     broad = (0.5, 0.4) if is_efficiency else (means.mean(), 4 * widths.max())
@@ -111,7 +128,6 @@ class _Visits:
         firsts, self.lengths = firsts[lengths > 0], lengths[lengths > 0]
         self.states, self.owners, self.model = path[firsts], batch.owners[firsts], model
         self.frames = np.bincount(self.states, self.lengths, len(model.means))
-        self.arrivals = np.bincount(self.states, minlength=len(model.means))
         self._n_stretches = len(batch)
 
     def end_in(self, state: int, candidates: np.ndarray, expected: bool) -> bool:
@@ -144,7 +160,9 @@ class _Visits:
             return False
         by_stretch = np.bincount(self.owners, self.lengths * live[self.states], self._n_stretches)
         blinking = -np.expm1(-returning.sum() * by_stretch / by_stretch.sum()).sum()
-        if len(np.unique(self.owners[returning])) < 0.5 * blinking:  # a few molecules with a level of their own
+        if (
+            len(np.unique(self.owners[returning])) < 0.5 * blinking
+        ):  # a few molecules with a level of their own
             return False
         entered = states[self.states[1:]] & (self.owners[1:] == self.owners[:-1])
         entries = np.bincount(self.states[:-1][entered], minlength=len(live))[live]

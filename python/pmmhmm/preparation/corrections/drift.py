@@ -132,7 +132,9 @@ class BlockMeans:
 
 def moves_all_levels(batch: Batch, values: Floats, baseline: Floats, weights: Floats) -> bool:
     """Whether the frames of every common level follow the baseline, and not those of one level alone."""
-    together = (own_residuals(batch, values, weights)[0] * own_residuals(batch, baseline, weights)[0]) @ weights
+    together = (
+        own_residuals(batch, values, weights)[0] * own_residuals(batch, baseline, weights)[0]
+    ) @ weights
     frames = weights.sum(axis=0)
     covariances = (together / (frames + 1e-12))[frames > 0.05 * frames.sum()]
     return bool(len(covariances) > 1 and covariances.min() > 0.5 * covariances.max())

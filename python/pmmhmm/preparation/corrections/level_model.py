@@ -46,7 +46,9 @@ class LevelModel:
     def step(self) -> float:
         return float(self.cells[1] - self.cells[0])
 
-    def fitted(self, batch: Batch, values: Floats, threads: int | None, rounds: int = 10) -> LevelModel:
+    def fitted(
+        self, batch: Batch, values: Floats, threads: int | None, rounds: int = 10, narrowest: float = 0.0
+    ) -> LevelModel:
         """The model after some rounds of expectation-maximisation."""
         model, passes = self, self._passes(batch, self.labels(values), threads)
         for _ in range(rounds):
@@ -60,7 +62,7 @@ class LevelModel:
             model = replace(
                 model,
                 means=means,
-                widths=np.maximum(np.sqrt(squares / weights), self.step / 2),
+                widths=np.maximum(np.sqrt(squares / weights), max(self.step / 2, narrowest)),
                 stray=stray.clip(_LEAST_STRAY, 0.4),
                 transitions=jumps / jumps.sum(axis=1, keepdims=True),
                 initial=(sums.first_states + 1) / (sums.first_states + 1).sum(),
@@ -89,7 +91,9 @@ class LevelModel:
         shifts, scores = self.shift_scores(batch.owners, len(batch), values, 4 * spread)
         return shifts[(scores - 0.5 * (shifts / max(spread, self.step)) ** 2).argmax(axis=1)]
 
-    def shift_scores(self, rows: Integers, n_rows: int, values: Floats, farthest: float) -> tuple[Floats, Floats]:
+    def shift_scores(
+        self, rows: Integers, n_rows: int, values: Floats, farthest: float
+    ) -> tuple[Floats, Floats]:
         """Shifts, and for each row of values the log-likelihood that it is shifted so from the levels.
 
         All levels count alike, so a trace that stays on a rare one is not moved to a common one.

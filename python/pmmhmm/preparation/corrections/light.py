@@ -58,6 +58,12 @@ class Darkness:
         return np.repeat(dark, runs.lengths)
 
 
+def photons_per_frame(totals: Floats) -> float:
+    """The mean of the totals that are not zero if they are whole counts, or else infinity."""
+    lit = totals[totals > 0]
+    return float(lit.mean()) if len(lit) and not (lit % 1).any() else np.inf
+
+
 class _Runs:
     """The runs of bright frames, and of those that are much dimmer than their molecule."""
 
