@@ -12,7 +12,7 @@ import pytest
 
 import pmmhmm
 
-COMMANDS = ("analyze", "fit", "timescales", "decode", "inspect", "demo")
+COMMANDS = ("analyze", "fit", "timescales", "decode", "next-starts", "inspect", "demo")
 PMMHMM = [sys.executable, "-m", "pmmhmm"]
 MODEL = "--states 2 --lag 1"
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs Linux's signals and limits")
@@ -82,10 +82,12 @@ def test_control_characters_do_not_reach_the_terminal(run):
     assert run("inspect", "a\x1b[2J\nb").err.startswith("pmmhmm: error: a\\x1b[2J b: ")
 
 
-def test_a_missing_library_is_named(run, force, monkeypatch):
-    monkeypatch.setitem(sys.modules, "sklearn.cluster", None)
-    result = run("fit", "force.csv", "--column", "all", "--clusters", 5, *MODEL.split())
-    assert (result.code, "scikit-learn" in result.err) == (7, True)
+def test_a_missing_library_is_named(run, monkeypatch):
+    monkeypatch.setitem(sys.modules, "mdtraj", None)
+    for name in ("run.xtc", "protein.pdb"):
+        Path(name).write_text("unread")
+    result = run("inspect", "run.xtc", "--topology", "protein.pdb")
+    assert (result.code, "pmmhmm[md]" in result.err) == (7, True)
 
 
 def test_a_failure_leaves_the_old_output_whole(run, labels):

@@ -13,7 +13,8 @@ import pytest
 import pmmhmm
 from pmmhmm import InputError, ModelWarning, analyze, systems
 from pmmhmm.cli import main
-from pmmhmm.report import exports, steps, wording
+from pmmhmm.report import exports, steps
+from pmmhmm.selection import choose
 
 pytestmark = pytest.mark.filterwarnings("ignore::pmmhmm.PmmhmmWarning")
 
@@ -48,7 +49,7 @@ def test_the_page_has_its_parts_in_order_and_adds_no_path(awkward):
         "verdict",
         "states",
         "rates",
-        "warnings",
+        "decisions",
         "trace",
         "dwell_times",
         "sources",
@@ -144,21 +145,23 @@ def test_a_failed_validation_comes_before_the_numbers():
 
 def test_a_state_that_is_never_left_spoils_the_verdict(hidden):
     result = analyze(np.append(hidden, [2] * 500), n_states=3, lag=1, n_samples=0)
-    assert "never left" in result.warnings[0]
-    assert wording.verdict(result).kind != "passed"
+    assert any("never left" in doubt.cause for doubt in result.doubts)
+    assert not result.trusted
 
 
 def test_failed_steps_are_reported_and_the_rest_stands(hidden, monkeypatch):
     def fail(*_, **__):
         raise np.linalg.LinAlgError("no <luck>")
 
-    for name in ("uncertainty", "chapman_kolmogorov", "implied_timescales"):
-        monkeypatch.setattr(steps, name, fail)
+    monkeypatch.setattr(steps, "bootstrap_prepared", fail)
+    monkeypatch.setattr(choose, "chapman_kolmogorov_prepared", fail)
+    monkeypatch.setattr(choose, "scan_around", fail)
     monkeypatch.setattr(pmmhmm.plot, "network", fail)
     with pytest.warns(ModelWarning, match="could not be done"):
         result = analyze(hidden, n_states=2, lag=1)
         page = result.html()
-    assert [step for step, _ in result.failures] == ["Error bars", "Validation", "Lag scan"]
+    assert [step for step, _ in result.failures] == ["Validation", "Lag scan", "Error bars"]
+    assert not result.trusted
     assert page.count("could not be done") == 4
     assert all(
         part in page for part in ("Not validated", "no &lt;luck&gt;", 'id="rates"', 'id="dwell_times"')
@@ -170,7 +173,7 @@ def test_noise_gets_a_report_that_says_so():
     page = result.html()
     assert (result.model.n_states, result.failures) == (1, ())
     assert "single state" in page
-    assert "verdict passed" not in page
+    assert "verdict trusted" not in page
     assert "could not be done" not in page
 
 
@@ -191,7 +194,7 @@ def test_noise_gets_a_report_that_says_so():
 )
 def test_mistakes_are_found_before_the_work(options, message, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(steps, "run", None)
+    monkeypatch.setattr(steps, "read_data", None)
     Path("states.csv").write_text("0\n1\n")
     Path("link.html").hardlink_to("states.csv")
     with pytest.raises(InputError, match=message):

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 
-from pmmhmm.cli.exits import guarded
+from pmmhmm.cli.exits import Exit, guarded
 
 __all__ = ["main"]
 
@@ -19,7 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return guarded(lambda: _run(list(sys.argv[1:] if arguments is None else arguments)))
 
 
-def _run(arguments: list[str]) -> None:
+def _run(arguments: list[str]) -> Exit | None:
     from pmmhmm.cli.commands import run
 
-    run(arguments)
+    return run(arguments)

@@ -5,12 +5,26 @@ from typing import Annotated, Literal
 from cyclopts import App, CycloptsError, Parameter
 
 import pmmhmm
-from pmmhmm.cli.exits import UsageError
-from pmmhmm.cli.options import Files, Fitting, General, Reading, Scheduler, Signal
+from pmmhmm.cli.exits import Exit, UsageError
+from pmmhmm.cli.options import (
+    Corrections,
+    Files,
+    Fitting,
+    General,
+    Rates,
+    Reading,
+    Scheduler,
+    Signal,
+    trajectories_named,
+)
 
 States = Annotated[int, Parameter(help="The number of hidden states.")]
 Restarts = Annotated[int, Parameter(help="Further fits from random starts. The best is kept.")]
+Correct = Annotated[
+    bool, Parameter(help="Test for bleaching, drift and own levels, and correct what is found.")
+]
 _READING, _SIGNAL, _FITTING, _GENERAL = Reading(), Signal(), Fitting(), General()
+_CORRECTIONS, _RATES = Corrections(), Rates()
 
 app = App(
     name="pmmhmm",
@@ -27,14 +41,14 @@ Example calls:
 )
 
 
-def run(arguments: list[str]) -> None:
+def run(arguments: list[str]) -> Exit | None:
     try:
         command, bound, _ = app.parse_args(arguments, print_error=False, exit_on_error=False)
     except CycloptsError as error:
         named = [word for word in arguments[:1] if word in app and not word.startswith("-")]
         problem = " ".join(str(error).split()).removesuffix(".")
         raise UsageError(f"{problem}. See: {' '.join(['pmmhmm', *named, '--help'])}") from error
-    command(*bound.args, **bound.kwargs)
+    return command(*bound.args, **bound.kwargs)
 
 
 @app.command(sort_key=0)
@@ -52,20 +66,27 @@ def analyze(
     tables: str | None = None,
     figures: str | None = None,
     figure_format: Literal["svg", "pdf", "png"] = "svg",
+    structures: str | None = None,
+    set_aside: str | None = None,
+    max_states: int = 20,
+    strict: bool = False,
     scheduler: Scheduler = None,
     reading: Reading = _READING,
     signal: Signal = _SIGNAL,
+    corrections: Corrections = _CORRECTIONS,
+    rates: Rates = _RATES,
     fitting: Fitting = _FITTING,
     general: General = _GENERAL,
-) -> None:
+) -> Exit:
     """Do the whole job, from files to a report.
 
-    Reads the files, bins or clusters a signal, chooses states and lag, fits, computes error bars, validates, and writes one HTML page.
+    Reads the files, finds the model that suits them, says whether to trust it, and writes one HTML page. What is not given is chosen from the data.
 
     Example calls:
       pmmhmm analyze trace.csv -o report.html
       pmmhmm analyze runs/ --dt "10 ns" --states 3 --lag "0.7 us"
-      pmmhmm analyze fret.txt --outputs gaussian --tables csv --figures svg
+      pmmhmm analyze molecules/*.txt --scheme "L <-> H" --tables csv --strict
+      pmmhmm analyze runs/*.xtc --topology protein.pdb --structures states/
 
     Parameters
     ----------
@@ -87,14 +108,27 @@ def analyze(
         Also write the figures into this folder.
     figure_format
         The format of those figures.
+    structures
+        Also write frames of each state into this folder, as PDB files. It needs coordinates.
+    set_aside
+        The trajectories to leave out, such as 0,7, counted from 0, or none. By default, molecules that never move.
+    max_states
+        The most states to consider.
+    strict
+        End with the exit code 8 if the result is in doubt.
     """  # noqa: E501 - the help is wrapped to the terminal
     from pmmhmm.cli.reporting import analyze_files
 
     options = {"n_states": states, "lag": lag, "n_samples": samples, "restarts": restarts, "title": title}
     options |= {"model_file": save, "tables": tables, "figures": figures, "figure_format": figure_format}
-    analyze_files(
-        files, output, options | vars(reading) | signal.keywords() | vars(fitting), scheduler, general
-    )
+    options |= {
+        "structures": structures,
+        "set_aside": trajectories_named(set_aside),
+        "max_states": max_states,
+    }
+    options |= reading.keywords() | signal.keywords() | vars(corrections) | rates.keywords() | vars(fitting)
+    trusted = analyze_files(files, output, options, scheduler, general)
+    return Exit.IN_DOUBT if strict and not trusted else Exit.DONE
 
 
 @app.command(sort_key=1)
@@ -102,16 +136,19 @@ def fit(
     files: Files,
     /,
     *,
-    states: States,
-    lag: str,
+    states: int | None = None,
+    lag: str | None = None,
     save: Annotated[str | None, Parameter(alias=("--output", "-o"))] = None,
     init: str | None = None,
     populations: str | None = None,
     restarts: Restarts = 0,
     checkpoint: str | None = None,
+    correct: Correct = False,
     scheduler: Scheduler = None,
     reading: Reading = _READING,
     signal: Signal = _SIGNAL,
+    corrections: Corrections = _CORRECTIONS,
+    rates: Rates = _RATES,
     fitting: Fitting = _FITTING,
     general: General = _GENERAL,
 ) -> None:
@@ -121,11 +158,14 @@ def fit(
       pmmhmm fit runs/*.npy --states 3 --lag 70 --dt "10 ns"
       pmmhmm fit trace.csv --bins 30 --states 2 --lag 1 --save model.pmmhmm
       pmmhmm fit fret.txt --outputs gaussian --states 3 --lag 1 --json
+      pmmhmm fit molecules/*.txt --fret --correct --scheme "L <-> H" --exposure 1
 
     Parameters
     ----------
+    states
+        The number of hidden states. It is needed, unless there is a scheme.
     lag
-        In frames, or a time such as "0.7 us".
+        In frames, or a time such as "0.7 us". It is needed, unless there is a scheme or an exposure.
     save
         Save the model to this file.
     init
@@ -135,12 +175,16 @@ def fit(
     checkpoint
         Keep the state of the fit in this file, and go on from it if it exists.
     """
+    if states is None and rates.scheme is None:
+        raise UsageError("Give --states and --lag, or --scheme. See: pmmhmm fit --help")
+    if lag is None and rates == _RATES:
+        raise UsageError("Give --lag with --states, or else --scheme. See: pmmhmm fit --help")
     from pmmhmm.cli.estimating import Job, fit_files
 
-    job = Job(files, states, reading, signal, fitting, general, scheduler)
-    fit_files(
-        job, lag, save=save, init=init, populations=populations, restarts=restarts, checkpoint=checkpoint
-    )
+    options = {"n_states": states, "lag": lag, "restarts": restarts, **rates.keywords()}
+    options |= signal.keywords() | vars(corrections) | vars(fitting)
+    job = Job(files, options, correct, reading, general, scheduler)
+    fit_files(job, save=save, init=init, populations=populations, checkpoint=checkpoint)
 
 
 @app.command(sort_key=2)
@@ -153,9 +197,11 @@ def timescales(
     intervals: bool = False,
     plot: Annotated[str | None, Parameter(alias=("--output", "-o"))] = None,
     csv: str | None = None,
+    correct: Correct = False,
     scheduler: Scheduler = None,
     reading: Reading = _READING,
     signal: Signal = _SIGNAL,
+    corrections: Corrections = _CORRECTIONS,
     fitting: Fitting = _FITTING,
     general: General = _GENERAL,
 ) -> None:
@@ -178,7 +224,8 @@ def timescales(
     """
     from pmmhmm.cli.estimating import Job, scan_files
 
-    job = Job(files, states, reading, signal, fitting, general, scheduler)
+    options = {"n_states": states} | signal.keywords() | vars(corrections) | vars(fitting)
+    job = Job(files, options, correct, reading, general, scheduler)
     scan_files(job, lags, intervals=intervals, plot=plot, csv=csv)
 
 
@@ -199,6 +246,7 @@ def decode(
       pmmhmm decode model.pmmhmm trace.csv > states.txt
       pmmhmm decode model.pmmhmm huge.npy -o states.npy
       pmmhmm decode model.pmmhmm runs/ --posteriors -o probabilities.csv
+      pmmhmm decode model.pmmhmm new_run.xtc -o states.csv
 
     Parameters
     ----------
@@ -215,6 +263,37 @@ def decode(
 
 
 @app.command(sort_key=4)
+def next_starts(
+    model: str,
+    files: Files,
+    /,
+    *,
+    count: Annotated[int, Parameter(alias="-n")] = 10,
+    structures: str | None = None,
+    reading: Reading = _READING,
+    general: General = _GENERAL,
+) -> None:
+    """Choose the frames from which new runs would most narrow the slowest timescales.
+
+    Example calls:
+      pmmhmm next-starts model.pmmhmm runs/*.xtc -n 20 --structures starts/
+      pmmhmm next-starts model.pmmhmm runs/*.npy --json
+
+    Parameters
+    ----------
+    model
+        A file from fit --save or analyze --save.
+    count
+        The number of new runs.
+    structures
+        Write each frame into this folder, as a PDB file with all atoms and the box. It needs coordinates.
+    """
+    from pmmhmm.cli.starting import choose_starts
+
+    choose_starts(model, files, count, structures, reading, general)
+
+
+@app.command(sort_key=5)
 def inspect(files: Files, /, *, reading: Reading = _READING, general: General = _GENERAL) -> None:
     """Show how data files are understood, or what a model file holds.
 
@@ -227,7 +306,7 @@ def inspect(files: Files, /, *, reading: Reading = _READING, general: General = 
     inspect_files(files, reading, general)
 
 
-@app.command(sort_key=5)
+@app.command(sort_key=6)
 def demo(*, output: Annotated[str | None, Parameter(alias="-o")] = None, general: General = _GENERAL) -> None:
     """Fit a poorly clustered double well, compare with the exact answer, and write a report.
 

@@ -15,6 +15,7 @@ from pmmhmm.errors import PmmhmmWarning
 from pmmhmm.models.summary import Summary
 from pmmhmm.report.records import for_json
 from pmmhmm.report.wording import for_command_line
+from pmmhmm.validation.verdict import DoubtWarning
 
 
 @dataclass
@@ -25,7 +26,8 @@ class Console:
     def warn(self, message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in self.warnings:
             self.warnings.append(str(message))
-            self.say("warning", str(message))
+            if not isinstance(message, DoubtWarning):
+                self.say("warning", str(message))
 
     def say(self, kind: str, message: str) -> None:
         if not self.general.quiet:

@@ -13,16 +13,18 @@ from typing import IO, Any
 
 import numpy as np
 
-from pmmhmm.cli.console import opened
+from pmmhmm.cli.console import Console, opened
 from pmmhmm.cli.inspecting import saved_model
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.data.arrays import split_by_lengths
 from pmmhmm.data.units import FRAMES
 from pmmhmm.errors import InputError
+from pmmhmm.io.coordinates.formats import holds_coordinates
 from pmmhmm.loading import expand_paths
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
+from pmmhmm.preparation.base import repeated_on
 from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.preparation.fret import Fret
 from pmmhmm.report.column_choice import read
 from pmmhmm.report.destinations import Destinations, writing
 from pmmhmm.trajectories import Trajectories
@@ -39,16 +41,12 @@ def decode_files(
     reading: Reading,
     general: General,
 ) -> None:
-    destinations = Destinations([model_file, *expand_paths(files)])
+    destinations = Destinations([model_file, *expand_paths(files), *filter(None, [reading.topology])])
     is_folder = output is not None and (output.endswith(("/", os.sep)) or Path(output).is_dir())
     destinations.file(None if is_folder else output)
-    model = saved_model(model_file)
-    if not isinstance(model, HMM):
-        raise InputError(f"{model_file} holds no hidden Markov model, so it has no hidden states to decode.")
+    model = saved_hmm(model_file)
     with opened(general) as console:
-        data, decisions = read(files, vars(reading), _width(model))
-        for decision in decisions:
-            console.say("note", decision)
+        data = data_for(model, files, reading, console)
         names = [f"states_{index}.npy" for index in range(len(data))]
         destinations.folder(output if is_folder else None, names)
         data = model._observations(data)
@@ -56,6 +54,7 @@ def decode_files(
         shape = (data.n_frames, model.n_states) if posteriors else (data.n_frames,)
         dtype = np.dtype(np.float64 if posteriors else np.int8 if model.n_states <= 127 else np.int16)
         record: dict[str, Any] = {"n_states": model.n_states, "names": data.names, "lengths": data.lengths}
+        record["state_names"] = model.state_names
         with _room(output if suffix == ".npy" else None, shape, dtype) as whole:
             arrays = split_by_lengths(whole, data.lengths)
             (model.posteriors if posteriors else model.viterbi)(data, arrays, threads=general.threads)
@@ -71,11 +70,30 @@ def decode_files(
         console.result(record | {"output": output}, f"Decoded {data.n_frames:,} frames into {output}{order}")
 
 
+def saved_hmm(path: str) -> HMM:
+    model = saved_model(path)
+    if not isinstance(model, HMM):
+        raise InputError(f"{path} holds no hidden Markov model, so it has no hidden states.")
+    return model
+
+
+def data_for(model: HMM, files: list[str], reading: Reading, console: Console) -> Trajectories:
+    """The files, read as those were that the model was fitted to."""
+    if reading.topology is None and model.preparation and holds_coordinates(expand_paths(files)):
+        return repeated_on(files, model.preparation)
+    data, decisions = read(files, reading.keywords(), _width(model))
+    for decision in decisions:
+        console.say("note", decision)
+    return data
+
+
 def _width(model: HMM) -> int:
     """The columns of the data that the model was fitted to."""
+    if any(isinstance(step, Fret) for step in model.preparation):
+        return 2
     if isinstance(model.discretisation, Clustering):
         return len(model.discretisation.tica.periods)
-    return model.outputs.n_dimensions if isinstance(model.outputs, Gaussian) else 1
+    return int(model.outputs.n_dimensions)
 
 
 @contextmanager
@@ -136,12 +154,17 @@ def _write_lines(file: IO[str], arrays: list[np.ndarray]) -> None:
 
 def _write_csv(file: IO[str], arrays: list[np.ndarray], model: HMM, data: Trajectories) -> None:
     clock: Any = data if model.time_unit == FRAMES else model
-    values = [f"state {state}" for state in range(model.n_states)] if arrays[0].ndim > 1 else ["state"]
+    values = [f"state {name}" for name in model.state_names] if arrays[0].ndim > 1 else ["state"]
+    endings = {}  # a scheme's names are letters and digits, so they need no quotes
+    if model.scheme is not None and arrays[0].ndim == 1:
+        values.append("name")
+        endings = {str(state): f",{name}" for state, name in enumerate(model.state_names)}
     file.write(",".join(["trajectory", "frame", f"time ({clock.time_unit})", *values]) + "\n")
     for index, array in enumerate(arrays):
         for start, lines in _lines(array, ","):
             file.writelines(
-                f"{index},{frame},{frame * clock.dt:.12g},{line}\n" for frame, line in enumerate(lines, start)
+                f"{index},{frame},{frame * clock.dt:.12g},{line}{endings.get(line, '')}\n"
+                for frame, line in enumerate(lines, start)
             )
 
 

@@ -24,6 +24,7 @@ class Exit(enum.IntEnum):
     OUTPUT = 5
     LIMIT = 6
     MISSING_LIBRARY = 7
+    IN_DOUBT = 8
     INTERRUPTED = 130  # 128 and the number of the signal, as a shell reports it
     CLOSED_PIPE = 141
     TERMINATED = 143
@@ -37,14 +38,14 @@ class _Terminated(BaseException):
     """Raised on SIGTERM, so that scratch files and local workers are cleared away."""
 
 
-def guarded(command: Callable[[], None]) -> int:
+def guarded(command: Callable[[], Exit | None]) -> int:
     """Run `command`, and turn the way it ends into an exit code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a terminal without µ must not lose the results
             stream.reconfigure(errors="backslashreplace")
     try:
         with _unwinding_on_sigterm():
-            command()
+            code = command()
             sys.stdout.flush()
     except KeyboardInterrupt:
         return Exit.INTERRUPTED
@@ -61,7 +62,7 @@ def guarded(command: Callable[[], None]) -> int:
         if isinstance(error, OSError):
             _drop_output()
         return code
-    return Exit.DONE
+    return code or Exit.DONE
 
 
 def tell(kind: str, message: str) -> None:

@@ -20,7 +20,7 @@ from pmmhmm.models.archive import read_archive
 from pmmhmm.models.storage import load_model
 from pmmhmm.report import records
 from pmmhmm.report.column_choice import read
-from pmmhmm.report.data_kind import holds_labels
+from pmmhmm.selection.data_kind import holds_labels
 from pmmhmm.trajectories import Trajectories
 
 _MODEL_HEADER = b"model.json"
@@ -42,7 +42,7 @@ def inspect_files(files: list[str], reading: Reading, general: General) -> None:
         if models:
             console.result(*_of_model(models[0]))
         else:
-            console.result(*_of_data(*read(files, vars(reading)), general.threads))
+            console.result(*_of_data(*read(files, reading.keywords()), general.threads))
 
 
 def _is_model_file(path: Path) -> bool:

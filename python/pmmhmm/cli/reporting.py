@@ -13,26 +13,30 @@ from pmmhmm.cli.options import General
 from pmmhmm.models.summary import Summary
 from pmmhmm.report.destinations import Destinations, OutputError
 from pmmhmm.report.options import Choices
-from pmmhmm.report.steps import run
+from pmmhmm.report.steps import read_data, run
+from pmmhmm.report.wording import text_of
+from pmmhmm.selection.step_log import StepLog
 
 _DEMO_COMMAND = "pmmhmm demo"
 _DEMO_MARK = f'<code id="command">{_DEMO_COMMAND}'.encode()
 _LARGEST_DEMO_REPORT = 1 << 24
-_WRITTEN = {"model_file": "Model", "tables": "Tables", "figures": "Figures"}
+_WRITTEN = {"model_file": "Model", "tables": "Tables", "figures": "Figures", "structures": "Structures"}
 
 
 def analyze_files(
     files: list[str], output: str, options: dict[str, Any], scheduler: str | None, general: General
-) -> None:
+) -> bool:
+    """Whether the result is trusted."""
     with opened(general) as console:
         with client_of(scheduler) as client:
             running = {"seed": general.seed, "client": client, **general.running()}
             analysis = pmmhmm.analyze(files, output, **options, **running)
         for decision in analysis.decisions:
             console.say("note", decision)
-        lines = [console.table(analysis._summary())]
+        lines = [text_of(analysis, with_notes=general.quiet)]
         lines += [f"{name}: {options[key]}" for key, name in _WRITTEN.items() if options[key] is not None]
         console.result(analysis.to_dict() | {"report": output}, "\n".join([*lines, f"Report: {output}"]))
+    return analysis.trusted
 
 
 def run_demo(output: str | None, general: General) -> None:
@@ -44,10 +48,9 @@ def run_demo(output: str | None, general: General) -> None:
     with opened(general) as console:
         system = pmmhmm.systems.workload("double_well_poor", general.seed)
         title = "Demo: a double well, split in the wrong place"
-        choices = Choices(system.n_states, system.lag, title=title, seed=general.seed)
-        analysis = run(
-            system.trajectories, choices, f"{_DEMO_COMMAND} --seed {general.seed}", **general.running()
-        )
+        choices, log = Choices(system.n_states, system.lag, seed=general.seed), StepLog()
+        draft = read_data(system.trajectories, choices, log, **general.running())
+        analysis = run(draft, choices, log, f"{_DEMO_COMMAND} --seed {general.seed}", title)
         msm = pmmhmm.fit_msm(system.trajectories, system.lag, threads=general.threads)
         slowest = {
             "msm": msm.timescales[0],

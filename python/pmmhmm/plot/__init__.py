@@ -10,6 +10,7 @@ from pmmhmm.plot.landscapes import eigenvectors, free_energies
 from pmmhmm.plot.predictions import chapman_kolmogorov
 from pmmhmm.plot.relaxations import convergence, dwell_times, fingerprint
 from pmmhmm.plot.scans import implied_timescales, suggestion
+from pmmhmm.plot.structures import structures
 from pmmhmm.plot.style import state_colour
 from pmmhmm.plot.traces import trace
 
@@ -25,6 +26,7 @@ __all__ = [
     "network",
     "outputs",
     "state_colour",
+    "structures",
     "suggestion",
     "trace",
 ]

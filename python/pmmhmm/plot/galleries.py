@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,15 +12,20 @@ from matplotlib.collections import LineCollection
 from pmmhmm.models.hmm import HMM
 from pmmhmm.plot import style
 from pmmhmm.plot.readouts import readout
+from pmmhmm.trajectories import Trajectories
 
+_LONGEST = 200_000  # frames of a trajectory that its corrections get to see
 _ROW = 1.25  # times the range of the signal
 
 
-def gallery(model: HMM, data: Any, titles: Mapping[int, str], ax: Axes, most_frames: int, unit: str) -> Axes:
+def gallery(
+    model: HMM, data: Trajectories, titles: Mapping[int, str], ax: Axes, most_frames: int, unit: str
+) -> Axes:
     """The first frames of the trajectories that `titles` names. The model must be of one signal."""
-    seen, scale = readout(model, data, 0), style.TimeScale.of(model.time_unit, unit)
+    chosen = data._with_arrays([data[index][:_LONGEST] for index in titles], names=None)
+    seen, scale = readout(model, chosen, 0), style.TimeScale.of(model.time_unit, unit)
     centres = model.outputs._centres(model.discretisation).reshape(model.n_states, -1)[:, 0]
-    shown = seen.data._with_arrays([seen.data[index][:most_frames] for index in titles], names=None)
+    shown = seen.data._with_arrays([frames[:most_frames] for frames in seen.data], names=None)
     heights, step = [seen.heights(frames) for frames in shown], model.dt * scale.factor
     low, high = np.nanquantile(np.concatenate([*heights, centres]), [0.002, 0.998])
     ax = style.axes_or_new(ax)

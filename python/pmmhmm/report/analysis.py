@@ -4,30 +4,36 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pmmhmm.io.paths import PathLike
+from pmmhmm.models.structures import save_structures
 from pmmhmm.report import exports, records
-from pmmhmm.report.destinations import write_text
-
-if TYPE_CHECKING:
-    from pmmhmm.error_bars.uncertainty import Uncertainty
-    from pmmhmm.models.hmm import HMM
-    from pmmhmm.models.summary import Summary
-    from pmmhmm.report.estimates import Estimate
-    from pmmhmm.trajectories import Trajectories
-    from pmmhmm.validation.results import ChapmanKolmogorov, LagScan, Suggestion
+from pmmhmm.report.destinations import explained, write_text
+from pmmhmm.report.results import Results
+from pmmhmm.report.wording import html_of, text_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis:
+class Analysis(Results):
     """All that a report shows. A part that failed, or was not asked for, is None.
 
     Attributes
     ----------
+    trusted : bool
+        The verdict: True if there is no doubt.
+    doubts : tuple of Doubt
+        Each reason not to publish the numbers, with its `cause`, `evidence` and `remedy`.
+    notes : tuple of str
+        Remarks that do not spoil the result.
     model : HMM
+        It takes the user's own frames: `model.viterbi(analysis.data)`.
     data : Trajectories
-        As it was read, before any bins or clusters.
+        As it was read, before any corrections, bins or clusters.
+    set_aside : tuple of int
+        The trajectories of `data` that were left out of the fit.
+    rivals : tuple of HMM
+        Models on other schemes that describe the data as well.
     uncertainty : Uncertainty or None
     test : ChapmanKolmogorov or None
     scan : LagScan or None
@@ -35,6 +41,7 @@ class Analysis:
     decisions : tuple of str
         A sentence for each thing that the analysis decided.
     warnings : tuple of str
+        The notes and the doubts, as they were raised.
     failures : tuple of (str, str)
         Each step that could not be done, and why.
     command : str
@@ -42,28 +49,6 @@ class Analysis:
     seed : int
     title : str
     """
-
-    model: HMM
-    data: Trajectories
-    uncertainty: Uncertainty | None
-    test: ChapmanKolmogorov | None
-    scan: LagScan | None
-    suggestion: Suggestion | None
-    decisions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    failures: tuple[tuple[str, str], ...]
-    command: str
-    seed: int
-    title: str
-    _fitted: Trajectories
-    _estimates: dict[str, Estimate]
-    _warning_steps: tuple[str, ...]
-    _threads: int | None
-
-    @property
-    def passed(self) -> bool | None:
-        """Whether the model passed the Chapman-Kolmogorov test; None if that could not be run."""
-        return None if self.test is None else bool(self.test.passed)
 
     def html(self) -> str:
         """The report, as one page that needs no other file."""
@@ -87,17 +72,20 @@ class Analysis:
         exports.figure_files(format)
         save_all(self, Path(folder), format)
 
+    def save_structures(self, folder: PathLike, n: int = 100) -> None:
+        """Write `state_0.pdb`, `state_1.pdb`, … into `folder`: `n` superposed frames drawn from each state.
+
+        The data must come from coordinate files.
+        """
+        with explained(folder):
+            save_structures(self.model, self.data, folder, n, self.seed)
+
     def to_dict(self) -> dict[str, Any]:
         """The results as plain values for JSON, with None for what is not finite."""
         return records.for_json(records.of_analysis(self))
 
     def __repr__(self) -> str:
-        return self._summary().text()
+        return text_of(self)
 
     def _repr_html_(self) -> str:
-        return self._summary().html()
-
-    def _summary(self) -> Summary:
-        from pmmhmm.report.wording import summary_of
-
-        return summary_of(self)
+        return html_of(self)

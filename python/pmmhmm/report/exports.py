@@ -5,18 +5,18 @@ from __future__ import annotations
 import csv
 import io
 import math
-from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pmmhmm.errors import InputError
 from pmmhmm.io.paths import PathLike
+from pmmhmm.models.signal_names import signal_names
 from pmmhmm.report.destinations import write_text
 
 if TYPE_CHECKING:
-    from pmmhmm.report.analysis import Analysis
     from pmmhmm.report.estimates import Estimate
+    from pmmhmm.report.results import Results
     from pmmhmm.validation.results import ChapmanKolmogorov, LagScan
 
 Table = list[tuple[str, Any]]  # a heading and the values, for each column
@@ -27,7 +27,7 @@ TABLE_FILES = (
 FIGURE_FORMATS = ("svg", "pdf", "png")
 _FIGURES = (
     "trace", "outputs", "network", "clusters", "lag_scan", "suggestion", "chapman_kolmogorov",
-    "chapman_kolmogorov_sets", "dwell_times", "convergence",
+    "chapman_kolmogorov_sets", "dwell_times", "convergence", "gallery", "corrections", "structures",
 )  # fmt: skip
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -57,33 +57,33 @@ def _cell(value: Any) -> Any:
     return "" if value is None or math.isnan(value) else value
 
 
-def tables_of(analysis: Analysis) -> dict[str, Table]:
+def tables_of(analysis: Results) -> dict[str, Table]:
     model, found, data = analysis.model, analysis._estimates, analysis.data
     m, unit = model.n_states, model.time_unit
     states: Table = [("state", range(m)), *_interval("population", found["stationary_distribution"])]
     states += _interval("lifetime", found["lifetimes"], unit)
     for key, word in (("means", "mean"), ("stds", "width of")):
-        for index, name in enumerate(signal_names(analysis) if key in found else ()):
+        for index, name in enumerate(signal_names(model, data.columns) if key in found else ()):
             cells = np.s_[:, index] if found[key].value.ndim > 1 else np.s_[:]
             states += _interval(f"{word} {name}", found[key], model.signal_unit, cells)
-    pairs = np.nonzero(~np.eye(m, dtype=bool))
+    names, pairs = np.array(model.state_names), np.nonzero(~np.eye(m, dtype=bool))
+    rates: Table = [("from", pairs[0]), ("to", pairs[1])]
+    rates += _interval("rate", found["rate_matrix"], f"1/{unit}", pairs)
+    aside = np.isin(np.arange(len(data)), analysis.set_aside).astype(int)
     tables: list[Table | None] = [
-        states,
-        [("from", pairs[0]), ("to", pairs[1]), *_interval("rate", found["rate_matrix"], f"1/{unit}", pairs)],
+        [*states, ("name", names)],
+        [*rates, ("from name", names[pairs[0]]), ("to name", names[pairs[1]])],
         [("process", range(1, m)), *_interval("timescale", found["timescales"], unit)],
-        [("trajectory", range(len(data))), ("source", data.names), ("frames", data.lengths)],
+        [
+            ("trajectory", range(len(data))),
+            ("source", data.names),
+            ("frames", data.lengths),
+            ("set aside", aside),
+        ],
         None if analysis.scan is None else scan_table(analysis.scan),
         None if analysis.test is None else _test_table(analysis.test),
     ]
     return {name: table for name, table in zip(TABLE_FILES, tables, strict=True) if table}
-
-
-def signal_names(analysis: Analysis) -> Sequence[str]:
-    """A name for each dimension of the states' means."""
-    width = analysis._estimates["means"].value[0].size
-    if width == 1:
-        return [analysis.model.signal_name or "signal"]
-    return analysis.data.columns or [f"signal {index}" for index in range(width)]
 
 
 def _interval(name: str, estimate: Estimate, unit: str | None = None, cells: Any = ...) -> Table:

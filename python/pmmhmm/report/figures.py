@@ -2,57 +2,69 @@
 
 from __future__ import annotations
 
-import functools
-import io
-import re
-import warnings
+import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
 from pmmhmm import plot
 from pmmhmm.data.units import readable_unit
-from pmmhmm.errors import ModelWarning, collect_warnings, warn
+from pmmhmm.errors import ModelWarning, warn
+from pmmhmm.inference.blocks import spread_stretches
+from pmmhmm.kinetics.dwells import DwellTimes
+from pmmhmm.models.structures import has_structures
+from pmmhmm.plot.galleries import gallery
 from pmmhmm.preparation.clustering import Clustering
-from pmmhmm.report.destinations import writing
-from pmmhmm.report.steps import describe_failure
+from pmmhmm.report.destinations import OutputError
+from pmmhmm.report.rendering import HALF, WIDE, Exhibit, save
+from pmmhmm.report.results import Results
 from pmmhmm.report.wording import display_unit, rate_unit
+from pmmhmm.selection.step_log import describe_failure
 
-if TYPE_CHECKING:
-    from pmmhmm.report.analysis import Analysis
-    from pmmhmm.validation.results import LagScan
-
-HALF, WIDE, NARROW = (4.7, 3.4), (9.7, 3.9), (4.7, 4.4)  # in inches; a phone shows NARROW in place of WIDE
-_STYLE = {"font.size": 10, "svg.fonttype": "none", "svg.hashsalt": "pmmhmm", "pdf.fonttype": 42}
-_NO_DATES = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _CLOSE_UP = 25  # slowest timescales
+_SHOWN_FRAMES, _SHOWN_STRETCHES = 1_000_000, 4
+_ROWS, _ROWS_SET_ASIDE, _FRAMES_IN_A_ROW = 6, 2, (200, 1500)
 
 
-class Exhibit(NamedTuple):
-    name: str
-    title: str
-    caption: str
-    draw: Callable[[Figure], Any]
-    size: tuple[float, float] = HALF
+class _Part:
+    """The bounded part of the fitted data that the figures show."""
+
+    def __init__(self, analysis: Results) -> None:
+        whole, self.model = analysis._fitted, analysis.model
+        self.stretches = spread_stretches(whole.lengths, _SHOWN_FRAMES, _SHOWN_STRETCHES).tolist()
+        self.data, self.remark = whole, ""
+        if whole.n_frames > _SHOWN_FRAMES:
+            self.data = whole._with_arrays(
+                [whole[i][start:stop] for i, start, stop in self.stretches], names=None
+            )
+            self.remark = f" It shows {self.data.n_frames:,} frames from all over the data."
+
+    @cached_property
+    def visits(self) -> DwellTimes:
+        return self.model.dwell_times(self.data)
 
 
-def exhibits(analysis: Analysis) -> Iterator[Exhibit]:
-    model, data, unit = analysis.model, analysis._fitted, display_unit(analysis.model)
+def exhibits(analysis: Results) -> Iterator[Exhibit]:
+    model, part, unit = analysis.model, _Part(analysis), display_unit(analysis.model)
     size = HALF if model.n_states <= 6 else (HALF[0], 4.4)
 
     def one(name: str, title: str, function: Callable[..., Any], *args: Any, **options: Any) -> Exhibit:
-        return Exhibit(
-            name, title, _CAPTIONS[name], lambda to: function(*args, ax=to.subplots(), **options), size
-        )
+        caption = _CAPTIONS[name] + part.remark * any(each is part.data for each in args)
+        return Exhibit(name, title, caption, lambda to: function(*args, ax=to.subplots(), **options), size)
 
-    yield _trace(analysis)
-    yield one("outputs", "What each state looks like", plot.outputs, model, data)
-    yield one("network", "Network of states", plot.network, model, unit=rate_unit(model))
+    if has_structures(analysis.data):
+        yield _structures(analysis)
+    has_molecules = len(analysis.data) > 2 and "means" in analysis._estimates
+    yield _trace(analysis, part, may_zoom=not has_molecules)
+    if has_molecules:
+        yield _gallery(analysis)
+    yield one("outputs", "What each state looks like", plot.outputs, model, part.data)
+    title = "Network of states" if model.scheme is None else "The scheme and its rates"
+    yield one("network", title, plot.network, model, unit=rate_unit(model))
     if isinstance(model.discretisation, Clustering):
         yield one("clusters", "Free energy of the clusters", plot.free_energies, model)
     if analysis.scan is not None:
@@ -65,96 +77,85 @@ def exhibits(analysis: Analysis) -> Iterator[Exhibit]:
         for name, panel in (("chapman_kolmogorov", "timescales"), ("chapman_kolmogorov_sets", "sets")):
             title = f"Chapman-Kolmogorov test: {panel}"
             yield one(name, title, plot.chapman_kolmogorov, analysis.test, panel=panel, unit=unit)
-    yield one("dwell_times", "Dwell times", plot.dwell_times, model, data, unit=unit)
+    yield one("dwell_times", "Dwell times", plot.dwell_times, model, part.data, unit=unit)
     if model.fit_info is not None and not model.fit_info.converged:
         yield one("convergence", "Convergence", plot.convergence, model)
 
 
-def _trace(analysis: Analysis) -> Exhibit:
-    model = analysis.model
-    data = analysis._fitted if isinstance(model.discretisation, Clustering) else analysis.data
-    width = _CLOSE_UP * max(np.max(model.timescales, initial=0), 4 * model.lag_time)
-    has_close_up = bool(model.n_states > 1 and 3 * width < np.median(data.lengths) * model.dt)
-
-    @functools.cache
-    def stretch() -> tuple[int, float, float]:
-        """The trajectory that visits most states, its duration, and where in it jumps are densest."""
-        visits = model.dwell_times(analysis._fitted)
-        pairs = np.unique(visits.trajectories * model.n_states + visits.states)
-        variety = np.bincount(pairs // model.n_states, minlength=len(data))
-        index = int(np.lexsort((-data.lengths, -variety))[0])
-        starts, duration = (
-            visits.starts[visits.trajectories == index] * model.dt,
-            data.lengths[index] * model.dt,
-        )
-        best = starts[(starts.searchsorted(starts + 0.9 * width) - np.arange(len(starts))).argmax()]
-        return index, duration, max(min(best - 0.05 * width, duration - width), 0.0)
+def _trace(analysis: Results, part: _Part, *, may_zoom: bool) -> Exhibit:
+    model, data = analysis.model, part.data
+    width = _CLOSE_UP * max(np.min(model.timescales[:2], initial=np.inf), 4 * model.lag_time)
+    has_close_up = bool(may_zoom and 3 * width < np.median(data.lengths) * model.dt)
 
     def draw(figure: Figure) -> None:
-        axes, (index, duration, start) = figure.subplots(1 + has_close_up, squeeze=False)[:, 0], stretch()
-        unit = readable_unit(duration / 4, model.time_unit)
-        for ax, window in zip(axes, (None, (start, start + width)), strict=False):
+        visits = part.visits
+        pairs = np.unique(visits.trajectories * model.n_states + visits.states)
+        variety = np.bincount(pairs // model.n_states, minlength=len(data))
+        seen = np.bincount(visits.trajectories, visits.durations, len(data))
+        index = int(np.lexsort((-seen, -variety))[0])
+        duration, windows = data.lengths[index] * model.dt, [None]
+        if has_close_up:  # where the jumps are densest
+            starts = visits.starts[visits.trajectories == index] * model.dt
+            best = starts[(starts.searchsorted(starts + 0.9 * width) - np.arange(len(starts))).argmax()]
+            start = max(min(best - 0.05 * width, duration - width), 0.0)
+            windows.append((start, start + width))  # type: ignore[arg-type]
+        axes, unit = (
+            figure.subplots(len(windows), squeeze=False)[:, 0],
+            readable_unit(duration / 4, model.time_unit),
+        )
+        for ax, window in zip(axes, windows, strict=True):
             plot.trace(model, data, index, ax, window=window, unit=unit, threads=analysis._threads)
-        if len(data) > 1:
-            axes[-1].xaxis.label.set_text(f"{axes[-1].get_xlabel()} in trajectory {index}")
+        owner, first, _ = part.stretches[index]
+        place = f" in {analysis._fitted.names[owner]}" * (len(analysis.data) > 1)
+        axes[-1].xaxis.label.set_text(axes[-1].get_xlabel() + place + f" from frame {first:,}" * (first > 0))
         if has_close_up:
             axes[0].set_xlabel("")
             axes[1].legend([], []).remove()
 
     caption = _CAPTIONS["trace"] + " Below is a close-up of a stretch with many jumps." * has_close_up
-    caption += f" Of the {len(data):,} trajectories, this one visits most states." * (len(data) > 1)
-    size = WIDE if has_close_up else (WIDE[0], 2.8)
-    return Exhibit("trace", "The trace, coloured by state", caption, draw, size)
-
-
-@contextmanager
-def _house_style() -> Iterator[None]:
-    """The same look whatever the user's Matplotlib settings are."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(), collect_warnings():
-        # Our own warnings were given by the analysis, and the reader's fonts draw the text of an SVG.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        yield
-
-
-def _drawn(exhibit: Exhibit, size: tuple[float, float], file_format: str) -> bytes:
-    with _house_style():
-        figure, content = Figure(size, layout="constrained"), io.BytesIO()
-        exhibit.draw(figure)
-        figure.savefig(content, format=file_format, dpi=200, metadata=_NO_DATES.get(file_format))
-    return content.getvalue()
-
-
-def inline_svg(exhibit: Exhibit, size: tuple[float, float], prefix: str) -> str:
-    """An SVG element to put in a page. Its ids get `prefix`, since a page shares them among its figures."""
-    text = _drawn(exhibit, size, "svg").decode()
-    text = re.sub(
-        r"<metadata>.*?</metadata>|<style.*?</style>", "", text[text.index("<svg") :], flags=re.DOTALL
+    caption += (
+        f" Of {len(data):,} {'stretches' if part.remark else 'trajectories'}, this one visits most states."
+        * (len(data) > 1)
+    )
+    return Exhibit(
+        "trace", "The trace, coloured by state", caption, draw, WIDE if has_close_up else (WIDE[0], 2.6)
     )
 
-    def tag(match: re.Match[str]) -> str:
-        cleaned = re.sub(r' xmlns(:\w+)?="[^"]*"', "", re.sub(r"\s+", " ", match[0]))
-        cleaned = re.sub(r"(\.\d{3})\d{3}\b", r"\1", cleaned) if cleaned.startswith("<path") else cleaned
-        return re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}-", cleaned)
 
-    return re.sub(r">\n\s*<", "><", re.sub(r"<[^>]*>", tag, text))  # only tags: the user's text is escaped
+def _gallery(analysis: Results) -> Exhibit:
+    model, data = analysis.model, analysis.data
+    aside = list(analysis.set_aside[:_ROWS_SET_ASIDE])
+    kept = np.setdiff1d(np.flatnonzero(data.lengths), analysis.set_aside)
+    spaced = np.unique(kept[np.linspace(0, len(kept) - 1, _ROWS - len(aside)).round().astype(int)]).tolist()
+    titles = {index: data.names[index] + ", set aside" * (index in aside) for index in [*spaced, *aside]}
+    frames = int(np.clip(_CLOSE_UP * np.max(model.timescales, initial=0) / model.dt * 4, *_FRAMES_IN_A_ROW))
+    unit = readable_unit(frames * model.dt / 4, model.time_unit)
+    caption = _CAPTIONS["gallery"] + f" Each shows at most its first {frames:,} frames."
+
+    def draw(figure: Figure) -> None:
+        gallery(model, data, titles, figure.subplots(), frames, unit)
+
+    return Exhibit("gallery", "A gallery of trajectories", caption, draw, (WIDE[0], 0.9 + 0.6 * len(titles)))
 
 
-def save_all(analysis: Analysis, folder: Path, file_format: str) -> None:
+def _structures(analysis: Results) -> Exhibit:
+    def draw(figure: Figure) -> None:
+        plot.structures(analysis.model, analysis.data, figure.subplots(), seed=analysis.seed)
+
+    height = 2.6 * math.ceil(analysis.model.n_states / 4)
+    return Exhibit(
+        "structures", "The structures of each state", _CAPTIONS["structures"], draw, (WIDE[0], height)
+    )
+
+
+def save_all(analysis: Results, folder: Path, file_format: str) -> None:
     for exhibit in exhibits(analysis):
         try:
-            content = _drawn(exhibit, exhibit.size, file_format)
+            save(exhibit, folder / f"{exhibit.name}.{file_format}")
+        except OutputError:
+            raise
         except Exception as error:  # the other figures are still worth having
             warn(f'The figure "{exhibit.title}" could not be drawn. {describe_failure(error)}', ModelWarning)
-            continue
-        with writing(folder / f"{exhibit.name}.{file_format}") as scratch:
-            scratch.write_bytes(content)
-
-
-def save_scan(scan: LagScan, path: Path) -> None:
-    exhibit = Exhibit("lag_scan", "", "", lambda figure: plot.implied_timescales(scan, figure.subplots()))
-    content = _drawn(exhibit, (5.6, 4.0), path.suffix[1:].lower())
-    with writing(path) as scratch:
-        scratch.write_bytes(content)
 
 
 _CAPTIONS = {
@@ -162,6 +163,14 @@ _CAPTIONS = {
         "Each frame has the colour of its most likely state. The colour should change where the data does, "
         "and not with every wiggle of noise. Where frames crowd, pale shows their range and solid their "
         "bulk."
+    ),
+    "structures": (
+        "Frames are drawn at random from each state and superposed. The most typical one is bold. A state "
+        "with one shape gives a tight bundle, and a disordered one a loose bundle."
+    ),
+    "gallery": (
+        "These are taken at even steps through the data, and not for their looks. The grey line is the "
+        "signal as it was fitted, and the colour its most likely path."
     ),
     "outputs": (
         "Each colour is what is seen in one state, weighted by its population. States may overlap. Their "

@@ -13,24 +13,26 @@ import numpy as np
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import parse_time
 from pmmhmm.errors import InputError
-from pmmhmm.estimation.settings import Settings
 from pmmhmm.preparation.discretisation import Discretisation
+from pmmhmm.selection.request import CORRECTIONS, Request
 
-_READING = ("column", "dt", "dataset", "allow_pickle", "delimiter", "decimal", "encoding")
+_READING = (
+    "column", "dt", "dataset", "allow_pickle", "delimiter", "decimal", "encoding", "topology", "features",
+    "between", "stride",
+)  # fmt: skip
 _FLAGS = {
     "n_states": "states",
     "n_samples": "samples",
     "n_clusters": "clusters",
     "n_components": "components",
 }
+_SWITCHES = ("reversible", "allow_pickle", "fret", *CORRECTIONS)
 
 
 @dataclass(frozen=True)
-class Choices:
+class Choices(Request):
     """The options that bear on the result. `analyze` describes them."""
 
-    n_states: int | None = None
-    lag: Any = None
     column: Any = None
     dt: Any = None
     dataset: Any = None
@@ -38,50 +40,30 @@ class Choices:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    outputs: Any = "discrete"
-    bins: Any = None
-    period: Any = None
-    n_clusters: int | None = None
-    n_components: int | None = None
-    start: Any = "free"
-    reversible: bool = True
-    restarts: int = 0
-    tol: float = 1e-3
-    max_iter: int = 1000
+    topology: Any = None
+    features: Any = None
+    between: Any = None
+    stride: int | None = None
     n_samples: int = 200
     title: str | None = None
-    seed: int = 0
 
     def __post_init__(self) -> None:
-        """A wrong option must stop the run now, and not turn up as a failed step in the report."""
-        states = 2 if self.n_states is None else self.n_states
-        Settings(states, self.start, tol=self.tol, max_iter=self.max_iter, restarts=self.restarts)
+        super().__post_init__()
         whole_number(self.seed, "The seed", 0, 2**53)
         if whole_number(self.n_samples, "The number of samples", 0, 10**6) == 1:
             raise InputError("One sample gives no error bars. Ask for more, or for 0 to do without.")
-        if self.outputs not in ("discrete", "gaussian"):
-            raise InputError(f'outputs must be "discrete" or "gaussian"; got {self.outputs!r}.')
-        if sum([self.outputs == "gaussian", self.bins is not None, self.wants_clusters]) > 1:
-            raise InputError("Bins, clusters and Gaussian outputs exclude each other. Choose one of them.")
-
-    @property
-    def wants_clusters(self) -> bool:
-        return self.n_clusters is not None or self.n_components is not None
 
     def reading(self) -> dict[str, Any]:
-        """The options of `load`."""
-        return {name: getattr(self, name) for name in _READING}
-
-    def fitting(self) -> dict[str, Any]:
-        """The options that `fit` and `implied_timescales` share."""
-        return {name: getattr(self, name) for name in ("outputs", "start", "reversible", "tol", "max_iter")}
+        """The options of `load` that were given."""
+        given = {name: value for name in _READING if (value := getattr(self, name)) is not None}
+        return given | {"column": self.column}
 
     def repeated(self, paths: list[str] | None, output: str | os.PathLike[str] | None) -> str:
         """A shell command if the data came from files, else a Python call. Paths stay as they were typed."""
         defaults = {field.name: field.default for field in fields(self)} | {"seed": None}
         given = {name: value for name, value in vars(self).items() if not _is_default(value, defaults[name])}
         target = [] if output is None else [os.fspath(output)]
-        if paths is None or isinstance(self.bins, Discretisation):
+        if paths is None or isinstance(self.bins, Discretisation) or callable(self.features):
             named = [f"{name}={_plain(value)!r}" for name, value in given.items()]
             source = "data" if paths is None else repr(paths)
             return f"pmmhmm.analyze({', '.join([source, *map(repr, target), *named])})"
@@ -104,12 +86,16 @@ def _no_option(path: str) -> str:
 
 def _flag(name: str, value: Any) -> list[str]:
     flag = "--" + _FLAGS.get(name, name).replace("_", "-")
-    if name in ("reversible", "allow_pickle"):
-        return [flag if value else f"--no-{name}"]
+    if name in _SWITCHES:
+        return [flag if value else f"--no-{flag[2:]}"]
+    if name == "between":
+        return [flag, *value]
+    if name == "set_aside" and isinstance(value, bool):
+        value = "auto" if value else "none"
     if name in ("lag", "dt") and not isinstance(value, str) and not isinstance(_plain(value), int | float):
         value = "{!r} {}".format(*parse_time(value))
     items = [str(item) for item in (value if _is_list(value) else [value])]
-    texts = items if name in ("column", "dataset") else [",".join(items)]
+    texts = items if name in ("column", "dataset", "features") else [",".join(items)]
     return [word for text in texts for word in ([f"{flag}={text}"] if text[:1] == "-" else [flag, text])]
 
 

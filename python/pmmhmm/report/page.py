@@ -2,34 +2,36 @@
 
 from __future__ import annotations
 
-import contextlib
 import platform
 import re
-from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jinja2
+import matplotlib
+import numpy as np
+import scipy
 from markupsafe import Markup, escape
 
-import pmmhmm
+from pmmhmm import _core
 from pmmhmm.data.units import FRAMES, format_time
-from pmmhmm.errors import ModelWarning, warn
-from pmmhmm.models.outputs import Gaussian
+from pmmhmm.errors import ModelWarning, collect_warnings, warn
+from pmmhmm.models.contrasts import telling_features
 from pmmhmm.models.summary import lag_text
 from pmmhmm.plot.style import ink_on, state_colour
 from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.clustering import Clustering
-from pmmhmm.report import figures, wording
-from pmmhmm.report.steps import describe_failure
+from pmmhmm.preparation.record import record_of
+from pmmhmm.report import figures, rendering, wording
+from pmmhmm.report.results import Results
+from pmmhmm.selection.step_log import describe_failure
 
-if TYPE_CHECKING:
-    from pmmhmm.report.analysis import Analysis
-
-_MOST_LISTED, _MOST_NAMED = 40, 8
+_MOST_LISTED, _MOST_NAMED, _MOST_RATED, _MOST_TRIED = 40, 8, 12, 10
 
 
-def render(analysis: Analysis) -> str:
-    model, data = analysis.model, analysis.data
+def render(analysis: Results) -> str:
+    model, data, notes = analysis.model, analysis.data, list(analysis.notes)
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("pmmhmm.report"),
         autoescape=True,
@@ -43,10 +45,17 @@ def render(analysis: Analysis) -> str:
         colour=state_colour,
         ink=lambda state: ink_on(state_colour(state)),
         count="{:,}".format,
+        number=wording.number,
         time=lambda value: format_time(value, model.time_unit),
     )
-    failures = list(analysis.failures)
-    drawn = [_figure(exhibit, failures) for exhibit in figures.exhibits(analysis)]
+    drawn = [
+        _attempt(f'The figure "{exhibit.title}"', partial(_figure, exhibit), notes)
+        for exhibit in figures.exhibits(analysis)
+    ]
+    is_clustered, contrasts = isinstance(model.discretisation, Clustering), None
+    if is_clustered and data.n_columns > 1 and model.n_states > 1:
+        contrasts = _attempt("The table of features", partial(telling_features, model, data), notes)
+    record = record_of(analysis._fitted)
     return environment.get_template("report.html").render(
         analysis=analysis,
         model=model,
@@ -58,42 +67,44 @@ def render(analysis: Analysis) -> str:
         columns=wording.state_columns(analysis),
         timescales=wording.timescales(analysis),
         rates=wording.rates(analysis),
-        warnings=list(zip(analysis._warning_steps, analysis.warnings, strict=True)),
-        failures=failures,
+        rated=sorted(np.argsort(-model.stationary_distribution, kind="stable")[:_MOST_RATED].tolist()),
+        per_time=wording.per_time(model),
+        links_of=wording.links_of,
+        shares_levels=len(set(model.state_levels)) < model.n_states,
+        contrasts=contrasts,
+        notes=notes,
         figures=[figure for figure in drawn if figure],
         sources=list(zip(data.names[:_MOST_NAMED], data.lengths.tolist(), strict=False)),
         most_listed=_MOST_LISTED,
-        is_gaussian=isinstance(model.outputs, Gaussian),
+        most_tried=_MOST_TRIED,
+        corrections=() if record is None else record.sentences.values(),
         is_binned=isinstance(model.discretisation, Bins),
-        is_clustered=isinstance(model.discretisation, Clustering),
-        versions=_versions(with_clusters=isinstance(model.discretisation, Clustering)),
+        is_clustered=is_clustered,
+        versions={
+            "pmmhmm": _core.__version__,
+            "Python": platform.python_version(),
+            "NumPy": np.__version__,
+            "SciPy": scipy.__version__,
+            "Matplotlib": matplotlib.__version__,
+        },
     )
 
 
 def _with_flags_as_code(text: str) -> Markup:
-    escaped = str(escape(wording.sentence(text)))
+    escaped = str(escape(text if text.endswith((".", "?", "!", "”")) else f"{text}."))
     return Markup(re.sub(r"(?<=[ (])--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', escaped))
 
 
-def _figure(exhibit: figures.Exhibit, failures: list[tuple[str, str]]) -> dict[str, Any] | None:
-    sizes = {"main": exhibit.size}
-    if exhibit.size[0] == figures.WIDE[0]:
-        sizes["narrow"] = (figures.NARROW[0], exhibit.size[1] * figures.NARROW[1] / figures.WIDE[1])
+def _figure(exhibit: rendering.Exhibit) -> dict[str, Any]:
+    drawing = Markup(rendering.inline_svg(exhibit))
+    return exhibit._asdict() | {"drawing": drawing, "is_wide": exhibit.size[0] == rendering.WIDE[0]}
+
+
+def _attempt(name: str, work: Callable[[], Any], notes: list[str]) -> Any:
     try:
-        drawings = {
-            kind: Markup(figures.inline_svg(exhibit, size, f"{exhibit.name}-{kind}"))
-            for kind, size in sizes.items()
-        }
+        with collect_warnings():  # the analysis has given them
+            return work()
     except Exception as error:  # the rest of the page is still worth having
-        failures.append((f'The figure "{exhibit.title}"', describe_failure(error)))
-        warn("{} could not be done. {}".format(*failures[-1]), ModelWarning)
+        notes.append(f"{name} could not be done. {describe_failure(error)}")
+        warn(notes[-1], ModelWarning)
         return None
-    return {"name": exhibit.name, "title": exhibit.title, "caption": exhibit.caption, "drawings": drawings}
-
-
-def _versions(*, with_clusters: bool) -> dict[str, str]:
-    versions = {"pmmhmm": pmmhmm.__version__, "Python": platform.python_version()}
-    for name in ("NumPy", "SciPy", "Matplotlib", *["scikit-learn"] * with_clusters):
-        with contextlib.suppress(metadata.PackageNotFoundError):  # a saved clustering needs no scikit-learn
-            versions[name] = metadata.version(name)
-    return versions

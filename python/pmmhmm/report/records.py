@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pmmhmm.errors import collect_warnings
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.outputs import Gaussian
 from pmmhmm.preparation.bins import Bins
 
 if TYPE_CHECKING:
-    from pmmhmm.report.analysis import Analysis
+    from pmmhmm.report.results import Results
     from pmmhmm.trajectories import Trajectories
     from pmmhmm.validation.results import LagScan
 
@@ -37,16 +37,18 @@ def of_model(model: Any) -> dict[str, Any]:
     with collect_warnings() as doubts:
         if isinstance(model, HMM):
             record |= _attributes(model, "transition_matrix rate_matrix initial_distribution")
-            record |= _attributes(model, "signal_name signal_unit output_probabilities")
-            record |= {"outputs": "discrete", "means": model._means_of_signal()}
-            if isinstance(model.outputs, Gaussian):
-                record |= {"outputs": "gaussian", "stds": model.outputs.stds}
+            record |= _attributes(model, "state_names signal_name signal_unit output_probabilities")
+            record |= {"means": model._means_of_signal(), **model.outputs._record(), **_of_scheme(model)}
     record |= _attributes(model, "labels")
     if isinstance(model.discretisation, Bins):
         record["bin_edges"] = model.discretisation.edges
     info = getattr(model, "fit_info", None)
     record |= _attributes(info, "converged iterations log_likelihood n_frames restarts_agree")
     return record | {"warnings": [*(info.warnings if info else ()), *map(str, doubts)]}
+
+
+def _of_scheme(model: HMM) -> dict[str, Any]:
+    return {"scheme": None if model.scheme is None else str(model.scheme), "exposure": model.exposure}
 
 
 def of_scan(scan: LagScan) -> dict[str, Any]:
@@ -62,20 +64,34 @@ def of_data(data: Trajectories) -> dict[str, Any]:
     return {"n_trajectories": len(data)} | described
 
 
-def of_analysis(analysis: Analysis) -> dict[str, Any]:
+def of_analysis(analysis: Results) -> dict[str, Any]:
     intervals = {name: {"low": each.low, "high": each.high} for name, each in analysis._estimates.items()}
-    return of_model(analysis.model) | {
-        "intervals": None if analysis.uncertainty is None else intervals,
-        "passed": analysis.passed,
-        "verdict": analysis.test and analysis.test.verdict,
-        "lag_scan": analysis.scan and of_scan(analysis.scan),
-        "decisions": [*analysis.decisions, *(analysis.suggestion.reasons if analysis.suggestion else ())],
-        "warnings": analysis.warnings,
-        "failures": dict(analysis.failures),
-        "data": of_data(analysis.data),
-        "seed": analysis.seed,
-        "command": analysis.command,
+    verdict = {
+        "trusted": analysis.trusted,
+        "doubts": [*map(asdict, analysis.doubts)],
+        "notes": analysis.notes,
     }
+    return (
+        verdict
+        | of_model(analysis.model)
+        | {
+            "set_aside": analysis.set_aside,
+            "rivals": [
+                _attributes(rival, "state_names rate_matrix timescales") | _of_scheme(rival)
+                for rival in analysis.rivals
+            ],
+            "intervals": None if analysis.uncertainty is None else intervals,
+            "passed": analysis.passed,
+            "verdict": analysis.test and analysis.test.verdict,
+            "lag_scan": analysis.scan and of_scan(analysis.scan),
+            "decisions": [*analysis.decisions, *(analysis.suggestion.reasons if analysis.suggestion else ())],
+            "warnings": analysis.warnings,
+            "failures": dict(analysis.failures),
+            "data": of_data(analysis.data),
+            "seed": analysis.seed,
+            "command": analysis.command,
+        }
+    )
 
 
 def _attributes(source: Any, names: str) -> dict[str, Any]:

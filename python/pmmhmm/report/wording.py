@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Iterable
+from html import escape
+from itertools import permutations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pmmhmm.data.phrases import counted
+from pmmhmm.data.phrases import counted, listing
 from pmmhmm.data.units import conversion_factor, readable_unit, singular_symbol, unit_symbol
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.signal_names import signal_names
 from pmmhmm.models.summary import Summary, lag_text
-from pmmhmm.report.estimates import Estimate
-from pmmhmm.report.exports import signal_names
+from pmmhmm.report.estimates import Estimate, unseen_rates
 
 if TYPE_CHECKING:
-    from pmmhmm.report.analysis import Analysis
+    from pmmhmm.report.results import Results
 
 _MOST_MEANS = 3
-_MOST_RATES = 30
+_MOST_RATES = 12
 _KEYWORD = r"""\w+=(?:"[^"]*"|True|False)?"""
-_KEYWORD_AND_FLAG = re.compile(rf"(?:{_KEYWORD} or )?{_KEYWORD} \((--[^)]*)\)")
+_KEYWORD_AND_FLAG = re.compile(rf"(?:{_KEYWORD} (?:or|with) )?{_KEYWORD} \((--[^)]*)\)")
 _ADVICE_WITH_FLAGS = {
     "Raise max_iter": "Raise --max-iter",
     "with init=model": "with fit --init",
@@ -43,7 +46,7 @@ class Shown(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    kind: str  # "passed", "doubtful" or "failed"
+    kind: str  # "trusted", "doubtful" or "failed"
     heading: str
     text: str
 
@@ -54,10 +57,6 @@ def for_command_line(message: str) -> str:
     for phrase, with_flag in _ADVICE_WITH_FLAGS.items():
         message = message.replace(phrase, with_flag)
     return message
-
-
-def sentence(text: str) -> str:
-    return text if text.endswith((".", "?", "!")) else f"{text}."
 
 
 def number(value: float, digits: int = 3) -> str:
@@ -92,7 +91,7 @@ def rate_unit(model: HMM) -> str:
     return display_unit(model, 100.0)
 
 
-def state_columns(analysis: Analysis) -> dict[str, list[Shown]]:
+def state_columns(analysis: Results) -> dict[str, list[Shown]]:
     model, found = analysis.model, analysis._estimates
     states = range(model.n_states)
     columns = {
@@ -104,7 +103,7 @@ def state_columns(analysis: Analysis) -> dict[str, list[Shown]]:
         # Enough digits to tell the states apart, however far the signal is from zero.
         offset = np.abs(means.value).max() / (np.ptp(means.value) or np.inf)
         digits = 3 + min(int(np.log10(max(offset, 1)) + 0.5), 9)
-        for index, name in enumerate(signal_names(analysis)[:_MOST_MEANS]):
+        for index, name in enumerate(signal_names(model, analysis.data.columns)[:_MOST_MEANS]):
             cells = [(state, index)[: means.value.ndim] for state in states]
             columns[f"Mean {name}"] = [_shown(means, cell, 1, unit, digits) for cell in cells]
         if "stds" in found and means.value.ndim == 1:
@@ -112,67 +111,107 @@ def state_columns(analysis: Analysis) -> dict[str, list[Shown]]:
     return columns
 
 
-def timescales(analysis: Analysis) -> list[Shown]:
+def timescales(analysis: Results) -> list[Shown]:
     found = analysis._estimates["timescales"]
     return [_time(found, index, analysis.model.time_unit) for index in range(len(found.value))]
 
 
-def rates(analysis: Analysis) -> list[tuple[int, int, Shown]]:
-    """(from, to, rate) in order of the states. Of more than 30, those that carry most jumps."""
-    model, found, unit = analysis.model, analysis._estimates["rate_matrix"], rate_unit(analysis.model)
-    jumps = model.stationary_distribution[:, None] * found.value
-    pairs = [(i, j) for i, j in np.ndindex(jumps.shape) if i != j]
-    factor = conversion_factor(unit, model.time_unit) or 1.0
-    per = f" /{singular_symbol(unit)}"
-    kept = sorted(sorted(pairs, key=lambda pair: -jumps[pair])[:_MOST_RATES])
-    rounding = 1e-10 * np.abs(found.value).max()
-    cleaned = Estimate(*(np.where(np.abs(part) < rounding, 0.0, part) for part in vars(found).values()))
-    return [(i, j, _shown(cleaned, (i, j), factor, per)) for i, j in kept]
+def rates(analysis: Results) -> dict[tuple[int, int], Shown]:
+    """Each rate, in `rate_unit`. A jump that was not seen has a bound, and one off the scheme nothing."""
+    model, found = analysis.model, analysis._estimates["rate_matrix"]
+    factor = conversion_factor(rate_unit(model), model.time_unit) or 1.0
+    unseen, shown = unseen_rates(model, found.value), {}
+    for pair in permutations(range(model.n_states), 2):
+        if not unseen[pair]:
+            shown[pair] = _shown(found, pair, factor)
+        elif found.high[pair] > 0:
+            shown[pair] = Shown(f"< {number(found.high[pair] * factor, 2)}", "not seen")
+    return shown
 
 
-def headline(analysis: Analysis) -> str:
+def busiest(analysis: Results, pairs: Iterable[tuple[int, int]], count: int) -> list[tuple[int, int]]:
+    """The `count` pairs of states that carry most jumps, in order of the states."""
+    jumps = analysis.model.stationary_distribution[:, None] * analysis._estimates["rate_matrix"].value
+    return sorted(sorted(pairs, key=lambda pair: -jumps[pair])[:count])
+
+
+def links_of(rival: HMM, model: HMM) -> str:
+    """The rates of a rival, in the unit of the model's."""
+    factor, names = conversion_factor(rate_unit(model), model.time_unit) or 1.0, rival.state_names
+    links = np.argwhere(rival.rate_matrix > 0)
+    return ", ".join(
+        f"{names[i]}→{names[j]}\N{NO-BREAK SPACE}{number(rival.rate_matrix[i, j] * factor, 2)}"
+        for i, j in links
+    )
+
+
+def per_time(model: HMM) -> str:
+    return f"/{singular_symbol(rate_unit(model))}"
+
+
+def headline(analysis: Results) -> str:
     model = analysis.model
     if model.n_states == 1:
         return "The model has a single state: it describes no slow process, and so it has no rates."
     top = int(model.stationary_distribution.argmax())
     slowest = timescales(analysis)[0]
-    interval = (
-        f" (95% interval: {slowest.interval} {slowest.value.partition(' ')[2]})" if slowest.interval else ""
+    interval = f" (95% interval: {slowest.interval} {slowest.value.partition(' ')[2]})" * bool(
+        slowest.interval
     )
+    name = model.state_names[top]
     return (
-        f"The model has {model.n_states} states. The most populated, state {top}, is occupied "
+        f"The model has {model.n_states} states. The most populated, state {name}, is occupied "
         f"{model.stationary_distribution[top]:.0%} of the time, and a visit to it lasts "
         f"{_time(analysis._estimates['lifetimes'], top, model.time_unit).value} on average. The slowest "
         f"relaxation takes {slowest.value}{interval}."
     )
 
 
-def verdict(analysis: Analysis) -> Verdict:
-    test, info, suggestion = analysis.test, analysis.model.fit_info, analysis.suggestion
-    if test is None:
-        reason = dict(analysis.failures).get("Validation", "")
-        return Verdict("failed", "Not validated", f"The test could not be run. {reason}")
-    ground = re.sub(r"^(Passed|Failed)[:,]? ", "In the Chapman-Kolmogorov test, ", test.verdict)
-    if not test.passed:
-        return Verdict("failed", "Validation failed: do not rely on these numbers", ground)
-    if info is not None and not info.converged:
-        return Verdict("doubtful", "Validation passed, but the fit did not converge", ground)
-    if suggestion is not None and suggestion.n_states == 1:
-        return Verdict("doubtful", "No metastable states were found", ground)
-    if suggestion is not None and not suggestion.reliable:
-        return Verdict("doubtful", "Validation passed, but the states or the lag are in doubt", ground)
-    if info is not None and info.warnings:
-        return Verdict("doubtful", "Validation passed, but the fit has warnings", ground)
-    return Verdict("passed", "Validation passed", ground)
+def verdict(analysis: Results) -> Verdict:
+    if analysis.trusted:
+        checks = listing(["the model's predictions at longer times", "the lag scan", *analysis._checks])
+        return Verdict("trusted", "Trusted: no check has left a doubt", f"These were checked: {checks}.")
+    count = len(analysis.doubts)
+    text = f"There {'is 1 doubt' if count == 1 else f'are {count} doubts'}."
+    if analysis.passed is False:
+        return Verdict("failed", "Validation failed: do not rely on these numbers", text)
+    if analysis.passed is None:
+        return Verdict("failed", "Not validated: do not rely on these numbers", text)
+    return Verdict("doubtful", "In doubt: these numbers are not ready to publish", text)
 
 
-def summary_of(analysis: Analysis) -> Summary:
-    model, outcome = analysis.model, verdict(analysis)
-    columns = {"state": [str(state) for state in range(model.n_states)]}
+def text_of(analysis: Results, *, with_notes: bool = True) -> str:
+    """The verdict, and then the numbers."""
+    return "\n".join([*_verdict_lines(analysis), _summary(analysis, with_notes).text()])
+
+
+def html_of(analysis: Results) -> str:
+    heading, *doubts = map(escape, _verdict_lines(analysis))
+    lines = "<br>".join([f"<b>{heading}</b>", *doubts])
+    return f'<p class="tex2jax_ignore mathjax_ignore">{lines}</p>{_summary(analysis, True).html()}'
+
+
+def _verdict_lines(analysis: Results) -> list[str]:
+    lines = [f"{verdict(analysis).heading}."]
+    for place, doubt in enumerate(analysis.doubts, 1):
+        lines += [
+            f"{place:3}. {doubt.cause}",
+            *(f"     {part}" for part in (doubt.evidence, doubt.remedy) if part),
+        ]
+    return lines
+
+
+def _summary(analysis: Results, with_notes: bool) -> Summary:
+    model, names, found = analysis.model, analysis.model.state_names, rates(analysis)
+    columns = {"state": list(names)}
     columns |= {name[0].lower() + name[1:]: [*map(str, row)] for name, row in state_columns(analysis).items()}
     notes = [f"Timescales: {', '.join(map(str, timescales(analysis))) or 'none'}"]
-    notes.append(f"{outcome.heading}. {outcome.text}")
-    notes += [f"Warning: {message}" for message in analysis.warnings]
-    notes += [f"Warning: {step} could not be done. {reason}" for step, reason in analysis.failures]
-    title = f"{counted(model.n_states, 'state')} at a lag of {lag_text(model)}"
+    if found:
+        notes.append(f"Rates ({per_time(model)}){', the busiest' * (len(found) > _MOST_RATES)}:")
+        notes += [
+            f"  {names[i]} -> {names[j]}  {found[i, j]}" for i, j in busiest(analysis, found, _MOST_RATES)
+        ]
+    notes += [f"Note: {note}" for note in analysis.notes if with_notes]
+    place = f"at a lag of {lag_text(model)}" if model.scheme is None else f"on the scheme {model.scheme}"
+    title = f"{counted(model.n_states, 'state')} {place}"
     return Summary(title + ", with 95% intervals" * (analysis.uncertainty is not None), columns, notes)

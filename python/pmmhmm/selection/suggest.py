@@ -1,14 +1,18 @@
-"""Choosing the number of states and the lag."""
+"""The choice of a model, without the error bars and the report."""
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 from pmmhmm._types import Seed
 from pmmhmm.data.units import Time
-from pmmhmm.errors import ModelWarning, collect_warnings, warn
-from pmmhmm.estimation.prepared_data import prepare
-from pmmhmm.selection.states_and_lag import choose_states_and_lag
+from pmmhmm.errors import InputError, ModelWarning, collect_warnings, warn
+from pmmhmm.selection.choose import fitted, settle
+from pmmhmm.selection.draft import Draft
+from pmmhmm.selection.request import Request
+from pmmhmm.selection.step_log import StepLog
+from pmmhmm.trajectories import Trajectories, as_trajectories
 from pmmhmm.validation.results import Suggestion
 
 
@@ -18,9 +22,9 @@ def suggest(
     n_states: int | None = None,
     lag: Time | None = None,
     max_states: int = 20,
-    outputs: Literal["discrete", "gaussian"] = "discrete",
+    outputs: str | None = None,
     bins: Any = None,
-    reversible: bool = True,
+    reversible: bool | None = None,
     seed: Seed = 0,
     threads: int | None = None,
     client: Any = None,
@@ -28,7 +32,10 @@ def suggest(
 ) -> Suggestion:
     """Choose the number of states and the lag, and give the evidence.
 
-    The gaps in the spectrum of the data propose numbers of states, the widest first. The first is taken whose
+    It makes the choices that `analyze` makes. A signal or features with no `outputs`, `bins` or `lag` are
+    first corrected, binned or clustered as they need, and levels with white noise get a scheme of rates.
+
+    Otherwise the gaps in the spectrum propose numbers of states, the widest first. The first is taken whose
     lag scan has a plateau, whose model passes the Chapman-Kolmogorov test there, and whose last state helps
     to predict held-out data. The lag is where the plateau starts. On noise, or if no number meets all three,
     there is a warning and `reliable` is False.
@@ -51,9 +58,19 @@ def suggest(
     >>> choice.n_states, choice.lag, choice.reliable
     (2, 1, True)
     """
-    given: dict[str, Any] = {"n_states": n_states, "lag": lag, "max_states": max_states, "seed": seed}
-    with prepare(data, outputs, bins, threads, client) as prepared, collect_warnings():  # in `fit_info`
-        suggestion = choose_states_and_lag(prepared, **given, progress=progress, reversible=reversible)
+    request = Request(n_states, lag, outputs, bins, reversible=reversible, max_states=max_states, seed=seed)
+    running = {"threads": threads, "client": client, "progress": progress}
+    log = StepLog()
+    with collect_warnings():  # those of the fit are in `fit_info`
+        if client is None or isinstance(data, Trajectories):
+            draft = settle(Draft.of(as_trajectories(data), request, **running), log)
+        else:  # only the workers may be able to read it
+            draft = Draft(request, data, data, running, outputs=outputs or "discrete", bins=bins)
+        with fitted(draft, log, always_suggest=True) as choice:
+            suggestion = choice.suggestion
+    if suggestion is None:
+        raise InputError(" ".join(f"{step} could not be done. {why}" for step, why in log.failures.items()))
     for doubt in suggestion.doubts:
         warn(str(doubt), ModelWarning)
-    return suggestion
+    decided = choice.draft.decisions if draft.kind != "labels" and not request.is_literal else ()
+    return replace(suggestion, reasons=(*decided, *suggestion.reasons))

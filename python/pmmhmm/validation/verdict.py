@@ -5,6 +5,12 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
+from pmmhmm.errors import ModelWarning
+
+
+class DoubtWarning(ModelWarning):
+    """A doubt as a warning. The command line shows it in the verdict instead."""
+
 
 @dataclass(frozen=True)
 class Doubt:

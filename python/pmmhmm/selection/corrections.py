@@ -1,0 +1,36 @@
+"""Deciding which corrections a recording needs."""
+
+from __future__ import annotations
+
+from pmmhmm.errors import InputError
+from pmmhmm.estimation.correct import correct
+from pmmhmm.preparation.record import record_of
+from pmmhmm.selection.draft import Draft
+
+_PHRASES = {"bleaching": "bleaching", "drift": "drift", "own_levels": "levels that differ between molecules"}
+
+
+def apply_corrections(draft: Draft) -> Draft:
+    frames, wanted = draft.frames, draft.request.corrections()
+    if draft.kind not in ("signal", "colours") or any(frames.periods):
+        if any(wanted.values()):
+            raise InputError("Corrections are for one signal or two colours, and not for angles or features.")
+        return draft
+    if all(value is False for value in wanted.values()):
+        return draft
+    corrected = correct(frames, **wanted, threads=draft.running.get("threads"))
+    done = {} if (record := record_of(corrected)) is None else record.sentences
+    sentences = [
+        sentence + f" To do without, use {_option(name, False)}." * (wanted[name] is not False)
+        for name, sentence in done.items()
+    ]
+    if absent := [name for name, value in wanted.items() if value is None and name not in done]:
+        sentences.append(
+            f"No correction is needed for {' or '.join(_PHRASES[name] for name in absent)}. To correct all "
+            f"the same, use {' or '.join(_option(name, True) for name in absent)}."
+        )
+    return draft.decided(*sentences, frames=corrected)
+
+
+def _option(name: str, value: bool) -> str:
+    return f"{name}={value} (--{'no-' * (not value)}{name.replace('_', '-')})"
