@@ -35,11 +35,9 @@ system = pmmhmm.systems.workload("short_trace")
 model = pmmhmm.fit(system.trajectories, n_states=2, lag=1)
 assert abs(model.timescales[0] / system.timescales[0] - 1) < 0.2, model
 numpy.save("labels.npy", system.trajectories[0])
-numpy.save("features.npy", numpy.random.default_rng(0).normal(size=(1000, 3)).cumsum(axis=0))
 """
 FIT_COMMAND = ("fit", "labels.npy", "--states", "2", "--lag", "1")
 NEEDS_EXTRA = {
-    "scikit-learn": ("analyze", "features.npy", "--column", "all"),
     "dask": (*FIT_COMMAND, "--scheduler", "1"),
 }
 

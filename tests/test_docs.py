@@ -32,7 +32,7 @@ MODULES_WITH_EXAMPLES = [
 
 BLOCK = re.compile(r"^ *```(?P<language>\w*)[^\n]*\n(?P<body>.*?)^ *```", re.DOTALL | re.MULTILINE)
 COMMAND = re.compile(r"(?:^|&& )(?:\$ )?(?:\S*/)?pmmhmm +([a-z-].*?)(?=$| [>|&])", re.MULTILINE)
-OPTIONAL = {"dask", "deeptime", "distributed", "pandas", "sklearn"}
+OPTIONAL = {"dask", "deeptime", "distributed", "mdtraj", "pandas"}
 
 
 @pytest.fixture(autouse=True)

@@ -65,6 +65,7 @@ _HOMES = {
     "suggest": "selection.suggest",
     "Scheme": "chains.scheme",
     "fit_rates": "estimation.fit_rates",
+    "Corrections": "preparation.record",
     "fret": "preparation.fret",
     "correct": "estimation.correct",
     "compare_trajectories": "validation.compare_trajectories",

@@ -39,6 +39,7 @@ from pmmhmm.preparation.bins import Bins as Bins
 from pmmhmm.preparation.clustering import Clustering as Clustering
 from pmmhmm.preparation.clustering import cluster as cluster
 from pmmhmm.preparation.fret import fret as fret
+from pmmhmm.preparation.record import Corrections as Corrections
 from pmmhmm.preparation.tica import TICA as TICA
 from pmmhmm.preparation.tica import tica as tica
 from pmmhmm.report import Analysis as Analysis

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 from scipy import sparse
 
 from pmmhmm._types import Floats, Integers
+from pmmhmm.errors import collect_warnings
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.frames import Frames, LabelFrames
 from pmmhmm.inference.parameters import AnyParameters, Statistics
@@ -17,6 +18,8 @@ from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories, as_signal, as_trajectories
 
 Result = TypeVar("Result")
+
+_MOST_STORED_LABELS = 1 << 26  # beyond them, a rule that the kernel can apply is applied in every pass
 
 
 class EStep(Protocol):
@@ -82,8 +85,10 @@ class LocalEngine:
     _frames: LabelFrames
 
     def __init__(self, data: Trajectories, threads: int | None) -> None:
-        self._data = self._labelled = data
-        self._threads = threads
+        self._data, self._threads = data, threads
+        self._rule: Discretisation | None = None
+        self._labelled: Trajectories | None = data
+        self._scanner: Callable[[Integers | None], LabelFrames] | None = None
 
     @property
     def lengths(self) -> Integers:
@@ -97,23 +102,36 @@ class LocalEngine:
         return [function(self._data, self.lengths.cumsum() - self.lengths)]
 
     def map_labels(self, function: Callable[[Trajectories, Integers], Result]) -> list[Result]:
-        return [function(self._labelled, self.lengths.cumsum() - self.lengths)]
+        if self._labelled is None and self._rule is not None:
+            with collect_warnings():  # `discretise` has given them
+                self._labelled = self._rule.assign(self._data)
+        return [function(self._labelled or self._data, self.lengths.cumsum() - self.lengths)]
 
     def discretise(self, discretisation: Discretisation) -> None:
-        self._labelled = discretisation.assign(self._data)
+        is_large = self._data.n_frames > _MOST_STORED_LABELS and self._data.discretisation is None
+        self._rule, self._scanner = discretisation, discretisation._scanner(self._data) if is_large else None
+        self._labelled = None if self._scanner else discretisation.assign(self._data)
 
     def scan(self, labels: Integers | None = None) -> tuple[Integers, Integers]:
-        self._frames = LabelFrames(self._labelled, labels, self._threads)
+        self._frames = (
+            self._scanner(labels)
+            if self._scanner
+            else LabelFrames(self._labelled or self._data, labels, self._threads)
+        )
         return self._frames.labels, self._frames.label_counts
 
     def linked_sets(self) -> tuple[Integers, Integers]:
         return self._frames.linked_sets()
 
     def keep(self, trajectories: Integers) -> None:
-        self._data, self._labelled = (
-            data._with_arrays([data[i] for i in trajectories], names=[data.names[i] for i in trajectories])
-            for data in (self._data, self._labelled)
+        data = self._data
+        self._data = data._with_arrays(
+            [data[i] for i in trajectories], names=[data.names[i] for i in trajectories]
         )
+        self._labelled = self._data
+        if self._rule is not None:
+            with collect_warnings():
+                self.discretise(self._rule)
 
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
         return self._frames.transition_counts(lag, every)

@@ -12,6 +12,7 @@ from pmmhmm.distributed import shards, workers
 from pmmhmm.distributed.engine import DaskEngine
 from pmmhmm.distributed.layout import divide
 from pmmhmm.engine import LocalEngine, as_engine_data
+from pmmhmm.estimation.prepared_data import prepare
 from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.parameters import LabelOutputs, Parameters
 
@@ -99,3 +100,21 @@ def test_shards_hold_each_frame_once_in_proportion_to_the_threads(shares):
 
 def test_a_cut_near_the_end_of_a_trajectory_moves_onto_it():
     assert [shard.partial for shard in divide(np.array([1_005, 995]), [1, 1])] == [[], []]
+
+
+def test_paths_drawn_across_cuts_average_to_the_expected_counts(client):
+    """The outputs say little, so pieces that were drawn apart would not match at the cuts."""
+    data = [np.array([0, 1, 0, 0, 1, 1, 0, 1, 1, 1, 0, 1])]
+    outputs = LabelOutputs(np.array([[0.6, 0.4], [0.4, 0.6]]), np.arange(2))
+    parameters = Parameters(np.array([[0.97, 0.03], [0.03, 0.97]]), np.array([0.5, 0.5]), outputs)
+    with prepare(data, client=client) as prepared:
+        e_step = prepared.e_step(2, 2)
+        draws = [e_step.sampled_statistics(parameters, seed) for seed in range(60)]
+        expected = e_step.statistics(parameters)
+    for each in draws:
+        assert (each.transitions.sum(), each.first_states.sum()) == (10, 2)
+        np.testing.assert_array_equal(
+            each.transitions.sum(axis=0) + each.first_states, each.outputs.sum(axis=1)
+        )
+    mean = np.mean([each.transitions for each in draws], axis=0)
+    np.testing.assert_allclose(mean, expected.transitions, rtol=0.3, atol=0.2)

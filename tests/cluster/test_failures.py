@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pmmhmm
+from pmmhmm.distributed.connection import local_cluster
 from cluster.comparison import assert_same_model, left_on_workers
 from pmmhmm.distributed.e_step import ClusterEStep
 from pmmhmm.distributed.engine import DaskEngine
@@ -127,6 +128,7 @@ def test_bad_data_raises_what_it_does_on_one_machine(client, data):
 def test_another_version_on_a_worker_is_refused(client, labels):
     def pretend(version):
         import pmmhmm
+from pmmhmm.distributed.connection import local_cluster
 
         pmmhmm.__version__ = version
 
@@ -155,6 +157,14 @@ def test_no_workers_is_a_clear_error(client, monkeypatch):
         pytest.raises(pmmhmm.InputError, match="no workers"),
     ):
         Workers(client).present()
+
+
+def test_an_adaptive_cluster_grows_from_no_workers(labels):
+    from distributed import Client
+
+    with local_cluster(0, 1) as cluster, Client(cluster, set_as_default=False) as client:
+        cluster.adapt(minimum=0, maximum=1, interval="100ms")
+        assert_same_model(pmmhmm.fit(labels[0], 3, 1, client=client), pmmhmm.fit(labels[0], 3, 1))
 
 
 def test_an_address_is_not_a_client():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from pmmhmm import Bins, DataWarning, FormatError, InputError, Trajectories
-from pmmhmm.preparation.bins import bins_from_summary, make_bins, summarise_for_bins
+from pmmhmm.preparation.bins import bins_from_summary, make_bins
 from pmmhmm.preparation.kinds import from_arrays
-from pmmhmm.preparation.signal_summary import SignalSummary
+from pmmhmm.preparation.signal_summary import SignalSummary, summarise
 
 
 @pytest.fixture
@@ -52,7 +52,10 @@ def test_auto_bins_keep_a_rare_state_and_survive_a_plateau(signal):
 @pytest.mark.parametrize("request_", [30, "auto", [-np.inf, 674, np.inf]])
 def test_shards_give_the_same_bins_in_any_order(signal, request_):
     signal[5], signal[:1000:2] = 1e30, -signal[:1000:2]
-    summaries = [summarise_for_bins([shard], request_) for shard in np.split(signal, [0, 10, 5000, 200_000])]
+    summaries = [
+        summarise([shard], histogram=request_ != [-np.inf, 674, np.inf])
+        for shard in np.split(signal, [0, 10, 5000, 200_000])
+    ]
     for order in (summaries, summaries[::-1]):
         merged = functools.reduce(SignalSummary.merged, order)
         assert bins_from_summary(merged, request_, Trajectories(signal)) == make_bins(signal, request_)

@@ -219,3 +219,57 @@ def test_decoding_writes_into_given_arrays_and_maps(tmp_path):
 def test_unfit_destinations_are_refused(out, cause):
     with pytest.raises(InputError, match=cause):
         BASE.viterbi(ROWS, out=out)
+
+
+def two_levels(length, seed=0):
+    return (
+        HMM([[0.98, 0.02], [0.01, 0.99]], pmmhmm.Gaussian([0.2, 0.7], 0.08))
+        .simulate(length, seed)
+        .observations
+    )
+
+
+@pytest.mark.parametrize("copies", [2, 7])
+@pytest.mark.parametrize("options", [{"bins": 30}, {"outputs": "gaussian"}])
+def test_a_repeated_trace_of_two_states_is_not_driven(copies, options):
+    trace = two_levels(20_000)
+    for data in ([trace] * copies, [trace] * copies + [trace[:5000]]):
+        assert not fit(data, 2, 1, **options).fit_info.warnings
+
+
+@pytest.mark.parametrize("wild", [30.0, -1e9])
+def test_a_few_wild_frames_take_no_bins_from_the_rest(wild):
+    trace = two_levels(20_000)
+    clean = fit(trace, 2, 1, bins=30)
+    trace[500:510] = wild
+    with pytest.warns(DataWarning, match="10 of 20,000 frames lie far outside the bins"):
+        np.testing.assert_allclose(fit(trace, 2, 1, bins=30).lifetimes, clean.lifetimes, rtol=0.03)
+
+
+def test_minus_one_on_many_frames_is_named_unless_it_is_padding():
+    rng = np.random.default_rng(0)
+    labels = np.repeat(rng.integers(-1, 2, 400), rng.geometric(0.02, 400))
+    with pytest.warns(DataWarning, match="If -1 is a state"):
+        fit_msm(labels, 1)
+    assert fit_msm(np.pad(labels.clip(0), (0, 30_000), constant_values=-1), 1).n_states == 2
+
+
+def test_named_columns_are_matched_by_name():
+    trace = two_levels(2000)
+    columns = np.column_stack([trace, np.random.default_rng(1).normal(size=2000)])
+    data = pmmhmm.Trajectories(columns, columns=["E", "S"])
+    swapped = pmmhmm.Trajectories(columns[:, ::-1], columns=["S", "E"])
+    model = fit(data, 2, 1, outputs="gaussian")
+    assert model.log_likelihood(swapped) == model.log_likelihood(data)
+    binned = fit(pmmhmm.Trajectories(trace, columns=["E"]), 2, 1, bins=10)
+    assert binned.log_likelihood(swapped) == binned.log_likelihood(trace)
+    with pytest.raises(InputError, match="columns"):
+        model.viterbi(pmmhmm.Trajectories(columns, columns=["x", "y"]))
+
+
+@pytest.mark.parametrize("lag", [1, 3, 4])
+def test_the_zeros_of_init_stay_at_any_lag(lag):
+    row = HMM([[0.9, 0.1, 0], [0.1, 0.8, 0.1], [0, 0.1, 0.9]], 0.85 * np.eye(3) + 0.05, lag=2)
+    model = fit(row.simulate(5000, seed=0).observations, 3, lag, init=row)
+    ends = [model.output_probabilities[:, label].argmax() for label in (0, 2)]
+    assert model.transition_matrix[ends, ends[::-1]].tolist() == [0, 0]

@@ -69,7 +69,8 @@ def test_kinsoft_level_1(shared_data):
     assert_allclose(np.sort(-rates.diagonal()), [0.143, 0.213], rtol=0.03)
 
 
-def test_kinsoft_level_2_breaks_detailed_balance(shared_data):
+def test_kinsoft_level_2_agrees_with_the_peers_and_shows_its_driven_cycle(shared_data):
+    """These rates are the peers', and far from the truth: only `fit_rates` allows for the exposure."""
     data = kinsoft(shared_data, 2, "0.1 s")
     model = fit(data, 3, 1, outputs="gaussian", reversible=False)
     assert_allclose(model.outputs.means, [0.100, 0.530, 0.901], atol=0.003)
@@ -81,7 +82,6 @@ def test_kinsoft_level_2_breaks_detailed_balance(shared_data):
 
 
 def test_pentapeptide_from_torsions(shared_data):
-    pytest.importorskip("sklearn")
     arrays = np.load(shared_data / "pentapeptide.npz")
     torsions = Trajectories(
         list(np.concatenate([arrays["phi"], arrays["psi"]], axis=2)), dt="0.1 ns", periods=(-np.pi, np.pi)

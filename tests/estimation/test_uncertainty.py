@@ -172,7 +172,7 @@ def test_a_model_by_hand_keeps_its_order_of_states_and_labels(trace):
 def test_labels_that_the_model_lacks_count_as_missing(trace):
     data = trace.copy()
     data[5] = 7
-    with pytest.warns(pmmhmm.DataWarning, match="does not know"):
+    with pytest.warns(pmmhmm.DataWarning, match="new to the model"):
         errors = uncertainty(fit(trace, 2, 1), data, n_samples=5, seed=0)
     assert errors.values("output_probabilities").shape == (5, 2, 4)
 
@@ -257,7 +257,7 @@ def test_a_progress_bar_is_shown_on_request(trace, capsys, method):
         ({"n_samples": 1}, "n_samples"),
         ({"n_samples": 2.5}, "n_samples"),
         ({"seed": -1}, "seed"),
-        ({"method": "bayes", "client": object()}, "one machine"),
+        ({"method": "bayes", "client": object()}, "dask.distributed.Client"),
         ({"model": "model.npz"}, "must be an HMM"),
         ({"data": np.array([7, 8, 7, 8])}, "none of the labels"),
         ({"data": np.array([0])}, "too long"),

@@ -22,7 +22,7 @@ def test_intervals_hold_the_truth_and_match_the_spread_of_the_estimates(lag, len
     data = [simulate(seed, lengths) for seed in range(200)]
     models = [fit(each, 2, lag, threads=1) for each in data]
     called_for = 2 * 1.96 * np.std([kinetics(model) for model in models], axis=0, ddof=1)
-    for method, repeats, fewest_held in (("bootstrap", 12, 10), ("bayes", 4, 3)):
+    for method, repeats, fewest_held in (("bootstrap", 40, 34), ("bayes", 20, 17)):
         intervals = [
             uncertainty(models[seed], data[seed], method, 100, seed, threads=1).interval(kinetics)
             for seed in range(repeats)

@@ -1,5 +1,6 @@
 """Files that release 9dba7e9 wrote, with its results in `results.json`. Never write them anew."""
 
+import importlib
 import json
 import pickle
 import shutil
@@ -56,3 +57,8 @@ def test_pickled_results_still_work(tmp_path):
         assert_allclose(pmmhmm.load_model(tmp_path / name).timescales, held[name].timescales)
     assert len(held["bins"].viterbi(held["labelled"][:1])[0]) == 50
     assert held["uncertainty"].values("outputs.means").shape == (3, 2)
+
+
+def test_public_names_are_still_in_the_modules_that_they_were_released_in():
+    for module, name in map(str.split, (FOLDER / "homes.txt").read_text().splitlines()):
+        assert getattr(importlib.import_module(module), name) is getattr(pmmhmm, name)

@@ -31,6 +31,24 @@ def solve_ends(transfers: Sequence[Transfer], initial: Floats) -> list[Ends]:
     return ends
 
 
+def draw_ends(transfers: Sequence[Transfer], ends: Sequence[Ends], initial: Floats, seed: int) -> list[Ends]:
+    """Ends that fix the hidden state at every cut, drawn from the joint posterior of those states."""
+    rng, drawn = np.random.default_rng(seed), []
+    reached: dict[tuple[int, int], Floats] = {}
+    with np.errstate(divide="ignore"):
+        start, certain = np.log(initial), np.log(np.eye(len(initial)))
+    for (trajectory, phases, logs), (_, exits) in zip(transfers, ends, strict=True):
+        keys = [(trajectory, phase) for phase in phases.tolist()]
+        entries = np.array([reached.get(key, start + np.nan) for key in keys])
+        leaving = np.logaddexp.reduce(np.where(np.isnan(entries), start, entries)[:, :, None] + logs, axis=1)
+        states = (leaving + np.nan_to_num(exits, neginf=-np.inf) + rng.gumbel(size=exits.shape)).argmax(
+            axis=1
+        )
+        reached |= zip(keys, certain[states], strict=True)
+        drawn.append((entries, np.where(np.isnan(exits), np.nan, certain[states])))
+    return drawn
+
+
 def _carry(pieces: Sequence[Transfer], start: Floats) -> list[Floats]:
     """What reaches each piece from those before it. NaN stands for a sequence that has not begun."""
     carried = np.full((max(piece.phases.max() for piece in pieces) + 1, len(start)), np.nan)

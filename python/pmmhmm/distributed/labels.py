@@ -13,7 +13,6 @@ from scipy.sparse.csgraph import connected_components
 from pmmhmm._types import Integers
 from pmmhmm.distributed.shard import ScannedFrames, Shard
 from pmmhmm.distributed.shards import Shards
-from pmmhmm.distributed.tasks import worker_threads
 from pmmhmm.errors import PmmhmmWarning, warn
 from pmmhmm.inference.frames import LabelFrames, too_many_labels
 from pmmhmm.kinetics.matrices import graph
@@ -55,7 +54,7 @@ class _ShardFrames(LabelFrames):
 
     def __init__(self, shard: Shard, labels: Integers | None) -> None:
         self._stretches = shard.stretches
-        super().__init__(shard.labelled, labels, worker_threads())
+        super().__init__(shard.labelled, labels)
 
     def _describe_bad_label(self, trajectory: int, frame: int) -> str:
         index, start = self._stretches.trajectories[trajectory], self._stretches.starts[trajectory]

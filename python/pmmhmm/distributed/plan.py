@@ -96,6 +96,9 @@ class Plan:
         blocks = self._passes.block_statistics(parameters, ends=self._open_ends(ends))
         return dict(enumerate(blocks, self._first_block))
 
+    def sampled_statistics(self, ends: Sequence[Ends], parameters: AnyParameters, seed: int) -> Statistics:
+        return self._passes.sampled_statistics(parameters, seed, ends=self._open_ends(ends))
+
     def _open_ends(self, ends: Sequence[Ends]) -> OpenEnds:
         """The kernel wants a row for every phase, used or not."""
         open_ends = {}

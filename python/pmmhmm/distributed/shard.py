@@ -12,7 +12,6 @@ from pmmhmm import _core
 from pmmhmm._types import Integers
 from pmmhmm.data.arrays import trajectory_array
 from pmmhmm.distributed.layout import Stretches
-from pmmhmm.distributed.tasks import worker_threads
 from pmmhmm.errors import InputError, PmmhmmWarning, collect_warnings
 from pmmhmm.inference.frames import Frames, LabelFrames
 from pmmhmm.preparation.discretisation import Discretisation
@@ -51,14 +50,14 @@ class Shard:
         """The shard's arrays, or views of them, lent to the kernel."""
         data = self.signal if on_signal else self.labelled
         data = data if arrays is None else data._with_arrays(arrays, names=None)
-        return Frames(data, worker_threads()) if on_signal else ScannedFrames(data, self.labels)
+        return Frames(data) if on_signal else ScannedFrames(data, self.labels)
 
 
 class ScannedFrames(LabelFrames):
     """Labels that have been checked, so that another view of them costs no pass."""
 
     def __init__(self, data: Trajectories, labels: Any) -> None:
-        Frames.__init__(self, data, worker_threads())
+        Frames.__init__(self, data)
         self.labels, self.codebook = labels, _core.Codebook(labels)
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pmmhmm.errors import InputError
+from pmmhmm.inference.frames import default_threads
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,8 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
             return item
     try:
         function, *arguments = pickle.loads(common)
-        return function(*inputs, *pickle.loads(own), *arguments)
+        with default_threads(_worker_threads()):
+            return function(*inputs, *pickle.loads(own), *arguments)
     except InputError as error:
         return Failure(error)
     except Exception as error:
@@ -36,7 +38,7 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
         return Failure(error)
 
 
-def worker_threads() -> int:
+def _worker_threads() -> int:
     """The threads that Dask gave this worker. Tasks that overlap share one kernel pool of that size."""
     from distributed import get_worker
 

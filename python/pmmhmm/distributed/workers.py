@@ -24,6 +24,7 @@ Result = TypeVar("Result")
 
 _WATCH_SECONDS = 0.25
 _CLEARING_SECONDS = 3.0
+_QUEUE_PATIENCE = 120  # times as long a wait for workers that the cluster has ordered, as from a batch queue
 _LARGEST_IN_GRAPH = 1 << 21  # bytes; Dask warns of graphs from 10 MB
 
 
@@ -214,14 +215,18 @@ class Workers:
 
     def _first_workers(self) -> dict[str, int]:
         seconds = self._dask.utils.parse_timedelta(self._dask.config.get("distributed.comm.timeouts.connect"))
-        deadline = time.monotonic() + seconds
+        began = time.monotonic()
+        waiting = self._map(str, [None], [0])  # an adaptive cluster grows only for work that waits
         while not (threads := self.client.nthreads()):
-            if time.monotonic() > deadline:
+            waited = time.monotonic() - began
+            if waited > seconds * (_QUEUE_PATIENCE if getattr(self.client.cluster, "plan", None) else 1):
+                _release(waiting)
                 raise InputError(
-                    f"The cluster has had no workers for {seconds:g} s. Start some and wait for them with "
+                    f"The cluster has had no workers for {waited:.0f} s. Start some and wait for them with "
                     "client.wait_for_workers, or raise Dask's setting distributed.comm.timeouts.connect."
                 )
             time.sleep(_WATCH_SECONDS)
+        _release(waiting)
         return dict(threads)
 
 

@@ -18,6 +18,7 @@ _PIECES_IN_A_BLOCK = 4  # at least, for correlations too weak to be found
 _MARGIN = 8  # a block is this much longer than the longest stretches whose scores are found to be correlated
 _SIGNIFICANT = 3.0  # standard errors
 _LEAST_CORRELATION = 0.05
+_MOST_SCORES = 2048  # of a piece, that are tested for correlation
 _LEAST_WEIGHT = 1e-6
 
 
@@ -120,6 +121,7 @@ def _tapers(n_pieces: int, n_blocks: int) -> Floats:
 
 def _scores(sums: Floats, visits: Floats) -> Floats:
     """What each piece has beyond its share of the totals: from (pieces, m, k) to a row for each piece."""
+    sums = sums[:, :, :: 1 + sums[0].size // _MOST_SCORES]
     shares = visits / np.maximum(visits.sum(axis=0), 1e-300)
     scores = (sums - shares[:, :, None] * sums.sum(axis=0)).reshape(len(sums), -1)
     # Some are zero but for rounding, such as the weight of a Gaussian state.

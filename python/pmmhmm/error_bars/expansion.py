@@ -24,6 +24,7 @@ _TOLERANCE, _MOST_ITERATIONS = 1e-3, 1000
 _FIRST_TRIALS, _MORE_TRIALS = 5, 10
 # A second step beside the first. Weakly determined outputs make it overshoot, so it overstates the error.
 _CLEARLY_LINEAR, _STILL_LINEAR = 0.5, 2.0
+_UNSEEN_JUMPS = 0.25
 _NEGLIGIBLE_STEP = 1e-5
 _NOTICEABLE_GAIN = 0.5  # in log-likelihood for each lagged sequence: about one standard error
 
@@ -41,7 +42,9 @@ class Expansion:
         self.optimum = self._optimum_near(model)
         self.coordinates = Coordinates(self.optimum, self.m_step, len(prepared.lengths))
         self.blocks = TaperedBlocks(prepared, self.coordinates.centre, model.lag)
-        self.response = measure_response(self.coordinates, self._em_map)
+        counts = self.optimum.statistics.transitions
+        self.unseen = (counts < _UNSEEN_JUMPS * model.lag) & ~np.eye(len(counts), dtype=bool)  # transitions
+        self.response = measure_response(self.coordinates, self._em_map, ~self.unseen.ravel())
         # Steps are taken from here, so that what is left of the fit's own convergence is not magnified.
         self._origin = self.coordinates.position(
             self.m_step.maximise(self.optimum.statistics, self.coordinates.centre)

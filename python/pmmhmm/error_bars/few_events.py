@@ -14,21 +14,14 @@ from pmmhmm.chains.lagged_draws import prior_counts
 from pmmhmm.error_bars.expansion import Expansion
 from pmmhmm.inference.parameters import Parameters
 
-_UNSEEN_JUMPS = 0.25
 _RULE_OF_THREE = 1.5  # with two states, it puts the upper end for an unseen transition at three jumps
-
-
-def unseen_transitions(expansion: Expansion) -> np.ndarray:
-    """Which transitions the data does not show, shape (m, m)."""
-    counts = expansion.optimum.statistics.transitions
-    return (counts < _UNSEEN_JUMPS * expansion.lag) & ~np.eye(len(counts), dtype=bool)
 
 
 def with_unseen_jumps(
     samples: list[Parameters], expansion: Expansion, rng: np.random.Generator
 ) -> list[Parameters]:
     """Each allowed transition that is not seen gets a few jumps in half of the samples."""
-    counts = prior_counts(expansion.coordinates.centre.transitions) * unseen_transitions(expansion)
+    counts = prior_counts(expansion.coordinates.centre.transitions) * expansion.unseen
     if not counts.any():
         return samples
     scales = _RULE_OF_THREE * expansion.lag * counts / (_visits(expansion) + expansion.lag)

@@ -13,7 +13,6 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.error_bars.expansion import Expansion
-from pmmhmm.error_bars.few_events import unseen_transitions
 from pmmhmm.inference.parameters import Parameters
 
 _STEP = 1e-2  # in the weight of a block
@@ -61,6 +60,6 @@ def _unseen(expansion: Expansion) -> np.ndarray:
     """The coordinates of transitions that the data does not show, and of too few first states."""
     coordinates = expansion.coordinates
     unseen = ~coordinates.interior
-    unseen[coordinates.chain.transitions] = unseen_transitions(expansion).ravel()
+    unseen[coordinates.chain.transitions] = expansion.unseen.ravel()
     unseen[coordinates.outputs] = False
     return unseen

@@ -15,6 +15,7 @@ from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import format_time
 from pmmhmm.error_bars.intervals import Quantity, central_interval, values_of
 from pmmhmm.error_bars.lagged import lagged_samples
+from pmmhmm.error_bars.rates import rate_samples
 from pmmhmm.error_bars.samples import Samples
 from pmmhmm.errors import (
     InputError,
@@ -28,7 +29,10 @@ from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.summary import Summary
 
-_SAMPLERS: dict[str, Callable[..., Samples]] = {"lagged": lagged_samples}  # by `Model._estimator`
+_SAMPLERS: dict[str, Callable[..., Samples]] = {
+    "lagged": lagged_samples,
+    "rates": rate_samples,
+}  # by `Model._estimator`
 _MOST_SAMPLES = 1_000_000
 _MOST_NUMBERS = 1 << 29  # in all samples together
 

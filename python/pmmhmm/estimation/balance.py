@@ -14,7 +14,7 @@ _FALSE_ALARMS = 1e-4
 _DENSE_LABELS = 300
 
 
-def is_driven(counts: Matrix, lag: int) -> bool:
+def is_driven(counts: Matrix, lag: float) -> bool:
     """A likelihood-ratio test of the reversible matrix against the free one.
 
     Relaxation from a start out of equilibrium passes it, as a reversible matrix explains that.
@@ -46,7 +46,21 @@ def _paired_counts(counts: Matrix) -> np.ndarray:
     return pairs.data[pairs.row < pairs.col]
 
 
-def warn_if_driven(counts: Matrix, lag: int) -> bool:
+def times_seen(counts: Matrix, lag: int) -> float:
+    """How often whole counts hold each event: `lag` times, or more where the data repeats itself.
+
+    A cycle through a few states is one pattern in the net flows, while repeats enlarge all patterns alike.
+    """
+    table = dense(counts)
+    flows = (table - table.T) / np.sqrt(table + table.T).clip(1.0)
+    others = np.count_nonzero(table + table.T) - 9 * len(table)  # the largest pattern takes up that many
+    scatter = (
+        (np.linalg.svd(flows, compute_uv=False)[2:] ** 2).sum() / others if others > 4 * len(table) else 0
+    )
+    return float(max(lag * np.gcd.reduce(table.astype(np.int64), axis=None), scatter))
+
+
+def warn_if_driven(counts: Matrix, lag: float) -> bool:
     driven = is_driven(counts, lag)
     if driven:
         warn(

@@ -11,7 +11,7 @@ from pmmhmm._seeds import generator
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, collect_warnings, warn_again
 from pmmhmm.estimation import diagnostics
-from pmmhmm.estimation.balance import MOST_LABELS_TESTED, warn_if_driven
+from pmmhmm.estimation.balance import MOST_LABELS_TESTED, is_driven, times_seen, warn_if_driven
 from pmmhmm.estimation.checkpoint import Checkpoint
 from pmmhmm.estimation.conversion import from_model, m_step_for, state_order, to_model
 from pmmhmm.estimation.em import EM
@@ -163,8 +163,10 @@ class FitRun:
 
     def _warn_if_labels_are_driven(self) -> None:
         """A cycle can hide inside the hidden states, as any does with only two of them."""
-        if self.guesser is not None and len(self.prepared.labels) <= MOST_LABELS_TESTED:
-            warn_if_driven(self.guesser.counts, self.lag)
+        if self.guesser is None or len(self.prepared.labels) > MOST_LABELS_TESTED:
+            return
+        if is_driven(counts := self.guesser.counts, self.lag):
+            warn_if_driven(counts, times_seen(counts, self.lag))
 
 
 def _check_enough_labels(prepared: PreparedData, n_states: int) -> None:

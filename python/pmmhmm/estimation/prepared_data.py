@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -18,11 +18,13 @@ from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.engine import Engine, EStep, LocalEngine, as_engine_data
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn, warn_again
 from pmmhmm.inference.blocks import Blocks, spread_stretches
-from pmmhmm.inference.frames import check_unknown_labels
+from pmmhmm.inference.frames import Frames, LabelFrames, default_threads
 from pmmhmm.inference.frames import list_labels as list_labels
+from pmmhmm.inference.passes import Passes
 from pmmhmm.models.base import Model
 from pmmhmm.outputs.base import DataSummary, Outputs
 from pmmhmm.outputs.families import family_named
+from pmmhmm.outputs.labelling import labels_of
 from pmmhmm.preparation.base import repeated_on
 from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories
@@ -131,6 +133,15 @@ class PreparedData:
             self._parts[most_frames, stride] = PreparedData(engine, self.family, summary, self.threads)
         return self._parts[most_frames, stride]
 
+    def e_step_on_part(self, n_states: int, lag: int, most_frames: int) -> tuple[EStep, Integers]:
+        """The E-step on about so many frames with the labels of the whole, and its count of each label."""
+        part, signal = part_of(self.engine, most_frames), self.summary.signal
+        with collect_warnings():  # the whole has given them
+            labels = labels_of(part, signal.cells if signal else self.discretisation)
+        labelled = LabelFrames(labels, self.labels, self.threads)
+        frames = Frames(part, self.threads) if signal else labelled
+        return Passes(frames, n_states, lag), labelled.label_counts
+
     def _kept(self, key: Any, count: Callable[[], list[sparse.csr_array]]) -> list[sparse.csr_array]:
         """Those used longest ago make room."""
         counts = self._counts[key] = self._counts.pop(key, None) or count()
@@ -160,17 +171,27 @@ def prepared_for(
 ) -> Iterator[PreparedData]:
     """The data as `model` sees it: through its preparation and its bins, and on its labels."""
     data = model._observations(data) if client is None else repeated_on(data, model.preparation)
-    is_raw = client is not None and getattr(data, "discretisation", None) is None
-    with prepare(data, model._family, model.discretisation if is_raw else None, threads, client) as prepared:
-        model._check_dt(prepared.engine.description)
+    rule = (
+        model.discretisation if client is not None and getattr(data, "discretisation", None) is None else None
+    )
+    family = family_named(model._family)
+    with open_engine(data, family._columns(rule), threads, client) as engine:
+        model._check_dt(engine.description)
+        prepared = PreparedData(
+            engine, family, family._summarise(engine, rule, getattr(model, "labels", None)), threads
+        )
         prepared.lag_in_frames(model.lag)
-        yield _on_labels(prepared, np.sort(getattr(model, "labels", prepared.labels)))
+        yield prepared
 
 
 @contextmanager
 def open_engine(data: Any, columns: str, threads: int | None, client: Any) -> Iterator[Engine]:
     """The data on this machine's threads, or on a cluster. `columns` is as for `as_engine_data`."""
-    with single_threaded_blas(), closing(_new_engine(data, columns, threads, client)) as engine:
+    with (
+        single_threaded_blas(),
+        default_threads(threads),
+        closing(_new_engine(data, columns, threads, client)) as engine,
+    ):
         if not engine.lengths.any():
             raise InputError("There is no data: the trajectories have no frames.")
         yield engine
@@ -182,17 +203,6 @@ def _new_engine(data: Any, columns: str, threads: int | None, client: Any) -> En
     from pmmhmm.distributed.engine import DaskEngine  # it needs an optional library
 
     return DaskEngine(data, columns, client)
-
-
-def _on_labels(prepared: PreparedData, labels: Integers) -> PreparedData:
-    if np.array_equal(prepared.labels, labels):
-        return prepared
-    new = ~np.isin(prepared.labels, labels)
-    if new.all():
-        raise InputError("The model has none of the labels in the data. Pass the data that it was fitted to.")
-    check_unknown_labels(prepared.labels[new], int(prepared.label_counts[new].sum()), prepared.n_frames)
-    labels, counts = prepared.engine.scan(labels)
-    return replace(prepared, summary=replace(prepared.summary, labels=labels, label_counts=counts))
 
 
 def part_of(engine: Engine, most_frames: int, stride: int = 1) -> Trajectories:

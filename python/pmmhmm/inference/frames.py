@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from scipy import sparse
@@ -17,11 +19,22 @@ from pmmhmm.trajectories import Trajectories
 
 _LISTED = 6
 _FOR_SIGNALS = 'For a continuous signal, use bins= (--bins) or outputs="gaussian" (--outputs gaussian).'
+_default_threads: ContextVar[int] = ContextVar("threads", default=0)
 
 
 def thread_count(threads: int | None) -> int:
     """The kernel's form of `threads`, in which 0 means all cores."""
-    return 0 if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
+    return _default_threads.get() if threads is None else whole_number(threads, "threads", 1, MAX_THREADS)
+
+
+@contextmanager
+def default_threads(threads: int | None) -> Iterator[None]:
+    """Within it, the kernel uses these threads wherever it is given none."""
+    token = _default_threads.set(thread_count(threads))
+    try:
+        yield
+    finally:
+        _default_threads.reset(token)
 
 
 def too_many_labels() -> LimitError:
@@ -59,7 +72,7 @@ class LabelFrames(Frames):
         super().__init__(data, threads)
         seen, counts = self._scan()
         self.labels = seen if labels is None else np.ascontiguousarray(labels, dtype=np.int64)
-        self.codebook = _core.Codebook(self.labels)
+        self.codebook = self._codebook(self.labels)
         known = np.isin(seen, self.labels)
         self.label_counts = np.zeros(len(self.labels), dtype=np.int64)
         self.label_counts[np.searchsorted(self.labels, seen[known])] = counts[known]
@@ -87,6 +100,9 @@ class LabelFrames(Frames):
             for counts, columns, starts in self.dataset.count_pairs(self.codebook, lag, every, edges)
         ]
 
+    def _codebook(self, labels: Integers) -> _core.Codebook:
+        return _core.Codebook(labels)
+
     def _scan(self) -> tuple[Integers, Integers]:
         try:
             return self.dataset.scan_labels(MAX_LABELS)
@@ -106,6 +122,26 @@ class LabelFrames(Frames):
         if value < 0:
             return f"{place}, but the only negative label is -1, for a missing frame. {_FOR_SIGNALS}"
         return f"{place}, but labels must be below 2**63. Number them again, with numpy.unique."
+
+
+class BinnedFrames(LabelFrames):
+    """A signal that the kernel puts in bins as it reads, so that labels take no memory."""
+
+    def __init__(
+        self,
+        data: Trajectories,
+        bins: Callable[[Integers], _core.Codebook],
+        counts: Integers,
+        labels: Integers | None,
+    ) -> None:
+        self._bins, self._counts = bins, counts
+        super().__init__(data, labels)
+
+    def _codebook(self, labels: Integers) -> _core.Codebook:
+        return self._bins(labels)
+
+    def _scan(self) -> tuple[Integers, Integers]:
+        return np.flatnonzero(self._counts), self._counts[self._counts > 0]
 
 
 def known_label_frames(data: Trajectories, labels: Integers, threads: int | None = None) -> LabelFrames:

@@ -75,9 +75,11 @@ class Passes:
         blocks = self._passes.expect_by_block(parameters.kernel(self._frames), dict(ends or {}))
         return [self._statistics(*sums) for sums in blocks]
 
-    def sampled_statistics(self, parameters: AnyParameters, seed: int) -> Statistics:
+    def sampled_statistics(
+        self, parameters: AnyParameters, seed: int, *, ends: OpenEnds | None = None
+    ) -> Statistics:
         """The counts along one hidden path, drawn from its posterior. The log-likelihood means nothing."""
-        return self._statistics(*self._passes.sample(parameters.kernel(self._frames), seed))
+        return self._statistics(*self._passes.sample(parameters.kernel(self._frames), seed, dict(ends or {})))
 
     def transfers(self, parameters: AnyParameters, trajectory: int) -> Floats:
         """ln Π diag(eₜ) T over each sequence of one trajectory, up to a constant each: (phases, m, m)."""

@@ -102,8 +102,8 @@ class Outputs(Frozen, ABC):
 
     @classmethod
     @abstractmethod
-    def _summarise(cls, engine: Engine, bins: Any) -> DataSummary:
-        """Check the data, and give the engine labels."""
+    def _summarise(cls, engine: Engine, bins: Any, labels: Integers | None = None) -> DataSummary:
+        """Check the data, and give the engine labels: those that it has, or a model's."""
 
     @abstractmethod
     def _observations(self, data: Any, rule: Rule, columns: Any, unit: str | None) -> Trajectories:

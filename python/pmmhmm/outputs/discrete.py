@@ -19,7 +19,7 @@ from pmmhmm.limits import MAX_LABELS
 from pmmhmm.outputs import labelling
 from pmmhmm.outputs.base import DataSummary, Outputs, Rule
 from pmmhmm.preparation.bins import Bins
-from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories
 
 _MOST_PRIOR_COUNTS = 10.0
@@ -63,11 +63,17 @@ class Discrete(LabelOutputs, Outputs):
 
     @classmethod
     def _columns(cls, bins: Any) -> str:
-        return "labels" if bins is None else "any" if isinstance(bins, Clustering) else "one"
+        return (
+            "labels"
+            if bins is None
+            else "any"
+            if isinstance(bins, Discretisation) and not isinstance(bins, Bins)
+            else "one"
+        )
 
     @classmethod
-    def _summarise(cls, engine: Engine, bins: Any) -> DataSummary:
-        return labelling.summarise_labels(engine, bins)
+    def _summarise(cls, engine: Engine, bins: Any, labels: Integers | None = None) -> DataSummary:
+        return labelling.summarise_labels(engine, bins, labels)
 
     def _observations(self, data: Any, rule: Rule, columns: Any, unit: str | None) -> Trajectories:
         return labelling.labels_of(data, rule)

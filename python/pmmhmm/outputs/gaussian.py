@@ -107,8 +107,9 @@ class Gaussian(SignalOutputs):
         return self._replaced(means=self.means.reshape(self.n_states, -1))
 
     def _frames(self, data: Trajectories, threads: int | None) -> Frames:
-        signal_range.warn_of_spikes(signal_range.count_spikes(data, self.bounds), self.bounds)
-        return Frames(data, threads)
+        frames = Frames(data, threads)
+        signal_range.warn_of_spikes(signal_range.count_spikes(frames, self.bounds), self.bounds)
+        return frames
 
     def _kernel(self, transitions: Floats, initial: Floats, frames: Any) -> _core.Model:
         """Its sums are the weight, the d deviations from these means, and their d × d products."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,32 +9,47 @@ import numpy as np
 from pmmhmm._types import Floats, Integers
 from pmmhmm.engine import Engine
 from pmmhmm.errors import DataWarning, InputError, warn
-from pmmhmm.inference.frames import list_labels
+from pmmhmm.inference.frames import check_unknown_labels, list_labels
 from pmmhmm.outputs.base import DataSummary
-from pmmhmm.preparation.bins import Bins, bins_from_summary, summarise_for_bins
+from pmmhmm.preparation.bins import Bins, choose_bins
 from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.preparation.discretisation import Discretisation
-from pmmhmm.preparation.signal_summary import SignalSummary
 from pmmhmm.trajectories import Trajectories, as_trajectories
 
 _LISTED = 6
-_FEW_LONE_LABELS = 100
+_CHUNK = 1 << 20
+_MOST_MISSING = 0.1  # of the frames, before -1 looks more like a state than like a mark
+_FEW_FRAMES = 100
 
 
-def summarise_labels(engine: Engine, bins: Any) -> DataSummary:
-    """Label the data for a fit. `bins` is a request for bins, a discretisation, or None for labels."""
-    described = engine.description
+def summarise_labels(engine: Engine, bins: Any, known: Integers | None) -> DataSummary:
+    """Label the data. `bins` is a request for bins, a discretisation, or None for labels.
+
+    `known` are the labels of a model, beside which all others count as missing.
+    """
+    n_frames = int(engine.lengths.sum())
     if bins is not None and not isinstance(bins, Discretisation):
-        request = bins
-        summaries = engine.map_signal(lambda shard, _: summarise_for_bins(shard, request))
-        bins = bins_from_summary(reduce(SignalSummary.merged, summaries), request, described)
+        bins = choose_bins(bins, engine.description, n_frames, engine.map_signal)
     if bins is not None:
         engine.discretise(bins)
+    rule = engine.description.discretisation if bins is None else bins
     labels, counts = scanned_labels(engine)
+    if known is not None:
+        new = ~np.isin(labels, known)
+        if new.all():
+            raise InputError(
+                "The model has none of the labels in the data. Pass the data that it was fitted to."
+            )
+        check_unknown_labels(labels[new], int(counts[new].sum()), n_frames)
+        if new.any() or len(labels) < len(known):
+            labels, counts = engine.scan(np.sort(known))
+        return DataSummary(labels, counts, rule)
     _warn_of_lone_labels(counts)
+    if rule is None and n_frames - counts.sum() > _MOST_MISSING * n_frames:
+        _warn_of_minus_one(engine)
     if len(engine.lengths) > 1 and _keep_largest_set(engine, labels, counts):
         labels, counts = engine.scan()
-    return DataSummary(labels, counts, described.discretisation if bins is None else bins)
+    return DataSummary(labels, counts, rule)
 
 
 def scanned_labels(engine: Engine) -> tuple[Integers, Integers]:
@@ -83,12 +97,36 @@ def _cannot_be_features(data: Trajectories, rule: Clustering) -> bool:
 
 def _warn_of_lone_labels(counts: Integers) -> None:
     lone = int(np.count_nonzero(counts == 1))
-    if lone > max(_FEW_LONE_LABELS, counts.sum() / 2):
+    if lone > max(_FEW_FRAMES, counts.sum() / 2):
         warn(
             f"{lone:,} of {counts.sum():,} frames have a label that is seen only once, which says nothing of "
             'kinetics. Cluster more coarsely, or for a signal use bins= or outputs="gaussian".',
             DataWarning,
         )
+
+
+def _warn_of_minus_one(engine: Engine) -> None:
+    count, n_frames = sum(engine.map_signal(_count_minus_ones)), int(engine.lengths.sum())
+    if count > max(_MOST_MISSING * n_frames, _FEW_FRAMES):
+        warn(
+            f"{count / n_frames:.0%} of the frames have the label -1, and count as missing. "
+            "If -1 is a state, add 1 to all the labels.",
+            DataWarning,
+        )
+
+
+def _count_minus_ones(data: Trajectories, _offsets: Integers) -> int:
+    """Those that pad the end of a trajectory are plainly no state."""
+    count = 0
+    for array in data:
+        end = len(array)
+        while end and (array[max(end - _CHUNK, 0) : end] == -1).all():
+            end = max(end - _CHUNK, 0)
+        end -= int(np.argmax(array[max(end - _CHUNK, 0) : end][::-1] != -1)) if end else 0
+        count += sum(
+            np.count_nonzero(array[:end][start : start + _CHUNK] == -1) for start in range(0, end, _CHUNK)
+        )
+    return count
 
 
 def _keep_largest_set(engine: Engine, labels: Integers, counts: Integers) -> bool:

@@ -22,6 +22,7 @@ from pmmhmm.outputs.base import DataSummary, Outputs, Rule, SignalSample
 from pmmhmm.outputs.labelling import scanned_labels
 from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.preparation.kmeans import k_means, nearest
+from pmmhmm.preparation.signal_summary import every_nth_frame
 from pmmhmm.trajectories import Trajectories, as_signal, as_trajectories, matched_columns
 
 _SAMPLE_FRAMES, _TRAINING_FRAMES = 100_000, 20_000
@@ -67,7 +68,7 @@ class SignalOutputs(Outputs):
             raise InputError(f"{self._TITLE} describe the raw signal; leave out the discretisation")
 
     @classmethod
-    def _summarise(cls, engine: Engine, bins: Any) -> DataSummary:
+    def _summarise(cls, engine: Engine, bins: Any, labels: Integers | None = None) -> DataSummary:
         if (n_columns := engine.description.n_columns) > MAX_GAUSSIAN_DIMENSIONS:
             raise LimitError(
                 f"{cls._TITLE} take at most {MAX_GAUSSIAN_DIMENSIONS} columns, but the data has "
@@ -75,7 +76,7 @@ class SignalOutputs(Outputs):
                 "pmmhmm.cluster."
             )
         every = -(-int(engine.lengths.sum()) // _SAMPLE_FRAMES) | 1
-        frames = np.concatenate(engine.map_signal(functools.partial(_every_nth_frame, every)))
+        frames = np.concatenate(engine.map_signal(functools.partial(_sample_of_shard, every)))
         frames = frames[np.isfinite(frames).all(axis=1)]
         if len(frames) < 2:
             raise InputError("The signal has next to no finite frames. Check the file and the column.")
@@ -159,8 +160,8 @@ def _sample_cells(data: DataSummary) -> Integers:
     return np.searchsorted(data.labels, signal.cells._labels(signal.frames, Counter()))
 
 
-def _every_nth_frame(every: int, data: Trajectories, offsets: Integers) -> Floats:
-    picked = (array[-offset % every :: every] for array, offset in zip(data, offsets.tolist(), strict=True))
+def _sample_of_shard(every: int, data: Trajectories, offsets: Integers) -> Floats:
+    picked = every_nth_frame(data, every, offsets)
     return np.concatenate([np.empty((0, data.n_columns)), *float_chunks(picked, data.n_columns)])
 
 

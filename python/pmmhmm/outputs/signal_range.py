@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.arrays import float_chunks
 from pmmhmm.engine import Engine
 from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.inference.frames import Frames
 from pmmhmm.trajectories import Trajectories
 
 _LONGEST_SPIKE = 4  # frames; a longer excursion is part of the signal
@@ -28,7 +26,7 @@ def range_and_bounds(sample: Floats, engine: Engine) -> tuple[Floats, Floats, Fl
         )
     bounds = np.column_stack([2 * low - high, 2 * high - low])
     if (lowest < bounds[:, 0]).any() or (highest > bounds[:, 1]).any():
-        warn_of_spikes(sum(engine.map_signal(functools.partial(_count_shard, bounds))), bounds)
+        warn_of_spikes(sum(engine.map_signal(lambda shard, _: count_spikes(Frames(shard), bounds))), bounds)
     return low, high, bounds
 
 
@@ -39,11 +37,9 @@ def spread_and_floor(sample: Floats, extents: Floats) -> tuple[Floats, Floats]:
     return spread, np.maximum(_NARROWEST_WIDTH * spread, np.minimum(step, spread) / np.sqrt(12))
 
 
-def count_spikes(data: Trajectories, bounds: Floats) -> int:
+def count_spikes(frames: Frames, bounds: Floats) -> int:
     """The frames with a value that is infinite or outside `bounds`, shape (d, 2)."""
-    low, high = np.nan_to_num(bounds).T
-    chunks = float_chunks(data, data.n_columns)
-    return sum(int(((chunk < low) | (chunk > high)).any(axis=1).sum()) for chunk in chunks)
+    return frames.dataset.count_outside(bounds.tolist())
 
 
 def warn_of_spikes(count: int, bounds: Floats) -> None:
@@ -58,20 +54,7 @@ def warn_of_spikes(count: int, bounds: Floats) -> None:
 
 def _extremes(data: Trajectories, _offsets: Integers) -> Floats:
     """By column: the lowest value, the lowest and highest that are held, and the highest."""
-    extremes = np.repeat([[np.inf], [np.inf], [-np.inf], [-np.inf]], data.n_columns, axis=1)
-    for chunk in float_chunks(data, data.n_columns):
-        for side, outer, inner in ((0, np.fmin, np.maximum), (3, np.fmax, np.minimum)):
-            extremes[side] = outer(extremes[side], outer.reduce(chunk, axis=0))
-            if len(chunk) > _LONGEST_SPIKE:
-                shifts = (chunk[k : len(chunk) - _LONGEST_SPIKE + k] for k in range(_LONGEST_SPIKE + 1))
-                held = functools.reduce(inner, shifts)
-                held[np.isinf(held)] = np.nan
-                extremes[side ^ 1] = outer(extremes[side ^ 1], outer.reduce(held, axis=0))
-    return extremes
-
-
-def _count_shard(bounds: Floats, data: Trajectories, _offsets: Integers) -> int:
-    return count_spikes(data, bounds)
+    return Frames(data).dataset.extremes(data.n_columns, _LONGEST_SPIKE + 1)
 
 
 def _spread_and_step(values: Floats, extent: float) -> tuple[float, float]:

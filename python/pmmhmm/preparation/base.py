@@ -14,7 +14,7 @@ from pmmhmm._types import Integers
 from pmmhmm.data.arrays import split_by_lengths
 from pmmhmm.trajectories import Trajectories
 
-_VALUES_IN_MEMORY = 1 << 25
+_BYTES_IN_MEMORY = 1 << 28
 
 
 class Preparation(ABC):
@@ -57,8 +57,11 @@ def room_for(
     lengths: Integers, frame_shape: tuple[int, ...] = (), dtype: type = np.float64
 ) -> list[np.ndarray]:
     """An empty array for each trajectory. Large ones are maps of a temporary file that has no name."""
-    shape = (int(lengths.sum()), *frame_shape)
-    if math.prod(shape) <= _VALUES_IN_MEMORY:
-        return split_by_lengths(np.empty(shape, dtype), lengths)
+    return split_by_lengths(flat_room_for((int(lengths.sum()), *frame_shape), dtype), lengths)
+
+
+def flat_room_for(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    if math.prod(shape) * np.dtype(dtype).itemsize <= _BYTES_IN_MEMORY:
+        return np.empty(shape, dtype)
     with tempfile.TemporaryFile() as file:
-        return split_by_lengths(np.memmap(file, dtype, "w+", shape=shape), lengths)
+        return np.memmap(file, dtype, "w+", shape=shape)

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from pmmhmm._types import Floats
+from pmmhmm import _core
+from pmmhmm._types import Floats, Integers
 from pmmhmm.data.arrays import frozen_floats, whole_number
 from pmmhmm.errors import InputError, LimitError
-from pmmhmm.preparation.discretisation import MAX_CELLS, Discretisation
-from pmmhmm.preparation.signal_summary import SignalSummary, summarise
-from pmmhmm.trajectories import Trajectories, as_signal
+from pmmhmm.inference.frames import BinnedFrames, Frames, LabelFrames
+from pmmhmm.preparation.discretisation import INFINITE, MAX_CELLS, Discretisation, warn_of_frames
+from pmmhmm.preparation.signal_summary import SignalSummary, every_nth_frame, summarise
+from pmmhmm.trajectories import Trajectories, as_signal, matched_columns
 
 _AUTO_COUNTS = (10, 50)
 _TAILS = (0.001, 0.01, 0.05)
 _SPIKE_WIDENING = 10.0
+_LEAST_SPAN = 0.25  # of the bins, that the bulk of the signal must fill
+_SAMPLE_FRAMES = 20_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,7 +93,10 @@ class Bins(Discretisation):
         return f"<Bins: {self.n_bins} {kind} from {self.edges[0]:.6g} to {self.edges[-1]:.6g}{unit}>"
 
     def _signal(self, data: Any) -> Trajectories:
-        signal = one_column_signal(data)
+        signal = as_signal(data, 1)
+        if self.name and self.name in (signal.columns or ()):
+            signal = matched_columns(signal, [self.name])
+        signal = one_column_signal(signal)
         if self.unit and signal.signal_unit and signal.signal_unit != self.unit:
             raise InputError(
                 f"The bins are in {self.unit}, but this signal is in {signal.signal_unit}. "
@@ -97,25 +105,32 @@ class Bins(Discretisation):
         return signal
 
     def _labels(self, frames: Floats, doubts: Counter[str]) -> np.ndarray:
-        values = frames[:, 0]
-        low, high = self.edges[0], self.edges[-1]
-        if self.periodic:
-            values = np.where((values < low) | (values >= high), low + (values - low) % (high - low), values)
-        labels = np.searchsorted(self.edges[1:-1], values, side="right")
-        if self.periodic:
-            return labels
-        span = f"the bins ({low:.6g} to {high:.6g})"
-        for is_open, excess in zip(self.open_ends, (low - values, values - high), strict=True):
-            if is_open:
-                doubt = (
-                    f"lie far outside {span} and were put in the end bins. If they are no spikes, give edges."
-                )
-                doubts[doubt] += int(np.count_nonzero(excess > (high - low) / 4))
-            else:
-                labels[excess > 0] = -1
-                doubt = f"lie outside {span} and count as missing. To keep them, widen the edges."
-                doubts[doubt] += int(np.count_nonzero(excess > 0))
+        labels = np.empty(len(frames), np.int16)
+        _core.Dataset([frames[:, 0]], 1).scan_bins(self._codebook(), labels)
         return labels
+
+    def _write_labels(self, signal: Trajectories, labels: np.ndarray) -> None:
+        self._scan(signal, labels)
+
+    def _scanner(self, data: Trajectories) -> Callable[[Integers | None], LabelFrames]:
+        signal = self._signal(data)
+        return partial(BinnedFrames, signal, self._codebook, self._scan(signal, None))
+
+    def _codebook(self, labels: Integers | None = None) -> _core.Codebook:
+        known = np.arange(self.n_bins) if labels is None else labels
+        return _core.Codebook.binned(self.edges, self.periodic, self.open_ends, known)
+
+    def _scan(self, signal: Trajectories, labels: np.ndarray | None) -> Integers:
+        """The frames in each bin, with warnings about the others."""
+        counts, infinite, outside, far = Frames(signal).dataset.scan_bins(self._codebook(), labels)
+        span = f"the bins ({self.edges[0]:.6g} to {self.edges[-1]:.6g})"
+        doubts = {
+            f"lie far outside {span} and were put in the end bins. If they are no spikes, give edges.": far,
+            f"lie outside {span} and count as missing. To keep them, widen the edges.": outside,
+            INFINITE: infinite,
+        }
+        warn_of_frames(doubts, signal.n_frames)
+        return counts
 
     def _to_arrays(self) -> dict[str, np.ndarray]:
         """The bins as plain arrays, for a model file."""
@@ -151,12 +166,32 @@ def make_bins(data: Any, bins: Any) -> Bins:
     if isinstance(bins, Bins):
         return bins
     signal = one_column_signal(data)
-    return bins_from_summary(summarise_for_bins(signal, bins), bins, signal)
+    offsets = signal.lengths.cumsum() - signal.lengths
+    return choose_bins(bins, signal, signal.n_frames, lambda function: [function(signal, offsets)])
 
 
-def summarise_for_bins(data: Any, bins: Any) -> SignalSummary:
-    """What `bins_from_summary` needs to know of one shard. Join shards with `SignalSummary.merged`."""
-    return summarise(one_column_signal(data), histogram=isinstance(_checked_request(bins), str))
+def choose_bins(
+    bins: Any, signal: Trajectories, n_frames: int, map_signal: Callable[[Any], list[Any]]
+) -> Bins:
+    """Bins for the data that `signal` describes, and on whose shards `map_signal` calls a function."""
+
+    def summary_of(histogram: bool, every: int = 1) -> SignalSummary:
+        return reduce(SignalSummary.merged, map_signal(partial(_summary_of_shard, histogram, every)))
+
+    request = _checked_request(bins)
+    summary = summary_of(histogram=isinstance(request, str))
+    if isinstance(request, int) and summary.count and signal.periods[0] is None:
+        # A count of bins spans all values, unless a few wild ones would take most of the bins.
+        sample = summary_of(histogram=True, every=-(-n_frames // _SAMPLE_FRAMES) | 1)
+        if sample.count and np.ptp(_range_without_spikes(sample)) < _LEAST_SPAN * (
+            summary.high - summary.low
+        ):
+            summary = summary_of(histogram=True)
+    return bins_from_summary(summary, request, signal)
+
+
+def _summary_of_shard(histogram: bool, every: int, shard: Trajectories, offsets: Integers) -> SignalSummary:
+    return summarise(shard if every == 1 else every_nth_frame(shard, every, offsets), histogram=histogram)
 
 
 def bins_from_summary(summary: SignalSummary, bins: Any, signal: Trajectories) -> Bins:
@@ -177,7 +212,7 @@ def bins_from_summary(summary: SignalSummary, bins: Any, signal: Trajectories) -
     count = request if isinstance(request, int) else int(np.clip(2 * summary.count ** (1 / 3), *_AUTO_COUNTS))
     if period is not None:
         return Bins._for_signal(np.linspace(*period, count + 1), signal, periodic=True)
-    low, high = (summary.low, summary.high) if isinstance(request, int) else _range_without_spikes(summary)
+    low, high = (summary.low, summary.high) if not len(summary.cells) else _range_without_spikes(summary)
     return Bins._for_signal(np.linspace(low, high, count + 1), signal, open_ends=True)
 
 

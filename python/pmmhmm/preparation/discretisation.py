@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from pmmhmm._types import Floats
+from pmmhmm._types import Floats, Integers
 from pmmhmm.data.arrays import float_chunks, split_by_lengths
 from pmmhmm.errors import DataWarning, InputError, warn
-from pmmhmm.preparation.base import Preparation
+from pmmhmm.inference.frames import LabelFrames
+from pmmhmm.preparation.base import Preparation, flat_room_for
 from pmmhmm.trajectories import Trajectories
 
 MAX_CELLS = 32_767  # labels then fit in two bytes
+INFINITE = "are infinite and count as missing. Set them to NaN if that is meant."
 
 
 class Discretisation(Preparation):
@@ -54,7 +57,16 @@ class Discretisation(Preparation):
                 return data
             raise InputError("These data are labels from other bins or clusters. Pass the raw signal.")
         signal = self._signal(data)
-        labels = np.full(signal.n_frames, -1, dtype=np.int8 if self.n_labels <= 127 else np.int16)
+        labels = flat_room_for((signal.n_frames,), np.int8 if self.n_labels <= 127 else np.int16)
+        self._write_labels(signal, labels)
+        arrays = split_by_lengths(labels, signal.lengths)
+        return signal._with_arrays(arrays, columns=None, signal_unit=None, periods=None, discretisation=self)
+
+    def _scanner(self, data: Trajectories) -> Callable[[Integers | None], LabelFrames] | None:
+        """What lends raw data to the kernel, on all its labels or some, if the kernel can apply this rule."""
+        return None
+
+    def _write_labels(self, signal: Trajectories, labels: np.ndarray) -> None:
         doubts: Counter[str] = Counter()
         start = 0
         for chunk in float_chunks(signal, signal.n_columns):
@@ -64,12 +76,12 @@ class Discretisation(Preparation):
                 target[:] = self._labels(chunk, doubts)
                 continue
             seen = np.isfinite(chunk).all(axis=1)
-            target[seen] = self._labels(chunk[seen], doubts)
-            doubts[_INFINITE] += int(np.isinf(chunk).any(axis=1).sum())
-        for doubt, count in (+doubts).items():
-            warn(f"{count:,} of {len(labels):,} frames {doubt}", DataWarning)
-        arrays = split_by_lengths(labels, signal.lengths)
-        return signal._with_arrays(arrays, columns=None, signal_unit=None, periods=None, discretisation=self)
+            target[seen], target[~seen] = self._labels(chunk[seen], doubts), -1
+            doubts[INFINITE] += int(np.isinf(chunk).any(axis=1).sum())
+        warn_of_frames(doubts, len(labels))
 
 
-_INFINITE = "are infinite and count as missing. Set them to NaN if that is meant."
+def warn_of_frames(doubts: Mapping[str, int], n_frames: int) -> None:
+    for doubt, count in doubts.items():
+        if count:
+            warn(f"{count:,} of {n_frames:,} frames {doubt}", DataWarning)

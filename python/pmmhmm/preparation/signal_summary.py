@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pmmhmm import _core
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.arrays import float_chunks
+from pmmhmm.inference.frames import thread_count
 
 _MAX_CELLS = 1 << 13
 _MAGNITUDE_BITS = np.int64(2**63 - 1)
@@ -66,17 +67,12 @@ class SignalSummary:
 
 def summarise(arrays: Iterable[np.ndarray], *, histogram: bool) -> SignalSummary:
     """Summarise arrays of shape (frames,) in one pass. Only "auto" bins need the histogram."""
-    summary = SignalSummary()
-    for chunk in float_chunks(arrays, 1):
-        values = chunk[np.isfinite(chunk)]
-        if not len(values):
-            continue
-        cells = _no_cells(), _no_cells(), 0
-        if histogram:
-            keys = np.sort(_ordered(values.view(np.int64)) >> summary.dropped_bits)
-            cells = _coarsened(keys, np.ones(len(keys), dtype=np.int64), summary.dropped_bits)
-        summary = summary.merged(SignalSummary(len(values), float(values.min()), float(values.max()), *cells))
-    return summary
+    return SignalSummary(*_core.Dataset(list(arrays), thread_count(None)).summarise(_MAX_CELLS * histogram))
+
+
+def every_nth_frame(arrays: Iterable[np.ndarray], every: int, offsets: Integers) -> list[np.ndarray]:
+    """The same frames however the data is split: `offsets` count through all trajectories laid end to end."""
+    return [array[-offset % every :: every] for array, offset in zip(arrays, offsets.tolist(), strict=True)]
 
 
 def _ordered(bits: Integers) -> Integers:
