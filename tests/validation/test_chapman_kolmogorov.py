@@ -47,7 +47,8 @@ def test_the_curves_are_those_of_dense_matrices(labels):
             np.testing.assert_allclose(curve[row], between / between.sum(axis=1, keepdims=True), atol=error)
         weights = OUTPUTS / OUTPUTS.sum(axis=0)
         occupancy = np.linalg.solve(weights @ OUTPUTS.T, weights @ seen.sum(axis=1))
-        predicted = OUTPUTS.T @ (occupancy[:, None] * power) @ OUTPUTS
+        joint = OUTPUTS.T * occupancy
+        predicted = (joint * (seen.sum(axis=1) / joint.sum(axis=1))[:, None]) @ power @ OUTPUTS
         assert test.norm[row] == pytest.approx(linalg.norm(seen - predicted) / linalg.norm(seen), rel=1e-6)
     for compared in (test.timescales, test.sets):
         assert (compared.low < compared.observed).all() and (compared.observed < compared.high).all()
@@ -120,7 +121,7 @@ def test_missing_frames_and_new_labels_in_any_order(labels):
     names = 10**12 - 7 * np.arange(12)
     data = names[labels[:50_000]]
     data[::7], data[5::1000] = -1, 3
-    with pytest.warns(DataWarning, match=r"lacks the labels \{3\}"):
+    with pytest.warns(DataWarning, match=r"new to the model \(3\)"):
         test = chapman_kolmogorov(HMM(TRANSITIONS, OUTPUTS, labels=names), data)
     assert test.passed and len(test.warnings) == 1
 

@@ -13,8 +13,9 @@ from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.estimation.balance import warn_if_driven
-from pmmhmm.estimation.prepared_data import PreparedData, list_labels, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.estimation.reversible import reversible_matrix
+from pmmhmm.inference.frames import list_labels
 from pmmhmm.kinetics.matrices import Matrix, dense, graph, row_sums, scale
 from pmmhmm.models.msm import MSM
 
@@ -67,11 +68,10 @@ def msm_prepared(prepared: PreparedData, lag: Time, *, reversible: bool = True) 
     return MSM(
         transitions,
         lag,
-        dt=(prepared.dt, prepared.time_unit),
         labels=prepared.labels[kept],
         stationary_distribution=stationary,
         counts=counts,
-        discretisation=prepared.discretisation,
+        **prepared.model_arguments,
     )
 
 

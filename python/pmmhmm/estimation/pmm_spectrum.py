@@ -73,7 +73,10 @@ def spectrum_from_correlations(
     values, vectors = _processes(matrices, stationary, min(rank, len(stationary)) - 1)
     order = np.argsort(-np.abs(values), kind="stable")
     found = slice(1, len(values) + 1)
-    eigenvalues[found], projected[found] = values[order], _signed(vectors[:, order].T, stationary)
+    eigenvalues[found], projected[found] = (
+        values[order],
+        signed_rows(vectors[:, order].T * np.sqrt(stationary), stationary),
+    )
     return eigenvalues, projected
 
 
@@ -121,9 +124,8 @@ def _solve_pencil(matrices: Floats) -> tuple[Floats, Floats]:
     return np.array([value for value, _ in found]), vectors.T
 
 
-def _signed(vectors: Floats, stationary: Floats) -> Floats:
-    """Rows of Q from rows of Q Π^−½, with the largest entry of each right eigenvector positive."""
-    right = vectors / np.sqrt(stationary)
-    sizes = np.abs(right)
+def signed_rows(projected: Floats, stationary: Floats) -> Floats:
+    """Projected left eigenvectors, with the largest entry of each right eigenvector positive."""
+    sizes = np.abs(projected / stationary)
     largest = (sizes >= (1 - 1e-6) * sizes.max(axis=1, keepdims=True)).argmax(axis=1)
-    return right * stationary * np.sign(right[np.arange(len(right)), largest])[:, None]
+    return projected * np.sign(projected[np.arange(len(projected)), largest])[:, None]

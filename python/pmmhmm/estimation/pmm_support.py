@@ -10,12 +10,16 @@ from scipy import sparse, special
 from pmmhmm._types import Floats, Integers
 from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_correlation
 from pmmhmm.estimation.prepared_data import PreparedData
-from pmmhmm.inference.blocks import time_blocks
-from pmmhmm.kinetics.matrices import row_sums
+from pmmhmm.inference.blocks import Blocks, time_blocks
+from pmmhmm.kinetics.matrices import Matrix
 
 NOISE_EDGE = 3.0  # the eigenvalues of a noise matrix E reach 2 |Eu|; the rest is a margin
 
-_BLOCKS = 32
+_BLOCKS, _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 8, 64
+_LAGS_IN_A_BLOCK, _MEMORIES_IN_A_BLOCK = 20, 10
+_MOST_PAIRS = 1 << 22  # from evenly all through the data
+_DENSE_LABELS = 200
+_RAREST = 1e-4
 _FALSE_ALARMS = 5e-4
 _LEAST_SHARE_OF_PAIRS = 0.1
 _LEAST_SPANS = 16  # of a lag in all the data, for pairs that far apart to be a sample
@@ -27,6 +31,7 @@ class Processes:
 
     first: Floats
     second: Floats
+    shares: Floats  # of the frames that take part in it
     beyond: float  # the eigenvalue after them, or NaN if it was not asked for or the labels allow no more
 
     def __len__(self) -> int:
@@ -43,6 +48,17 @@ def longest_useful_lag(lengths: Integers) -> int:
     return low
 
 
+def typical_length(lengths: Integers) -> float:
+    """The mean length of the trajectory that a frame lies in."""
+    return float(np.average(lengths, weights=lengths))
+
+
+def independent_blocks(lengths: Integers, lag: int, memory: float = 0.0) -> Blocks:
+    """Blocks that are many lags long, and outlast a `memory` in frames unless the trajectories end sooner."""
+    length = max(_LAGS_IN_A_BLOCK * lag, min(_MEMORIES_IN_A_BLOCK * memory, typical_length(lengths)))
+    return time_blocks(lengths, int(np.clip(lengths.sum() / length, _FEWEST_BLOCKS, _MOST_BLOCKS)))
+
+
 def label_populations(prepared: PreparedData) -> Floats:
     return prepared.label_counts / prepared.label_counts.sum()
 
@@ -53,39 +69,60 @@ def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus:
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
-    stationary = label_populations(prepared)
-    symmetric = symmetric_correlation(prepared.transition_counts(lag), stationary)
+    stationary, every = label_populations(prepared), prepared.n_frames // _MOST_PAIRS | 1
+    symmetric = symmetric_correlation(compact(prepared.transition_counts(lag, every)), stationary)
     first, vectors = leading_directions(symmetric, stationary, min(most, len(stationary) - 1), by_modulus)
-    blocks = prepared.engine.block_counts(2 * lag, time_blocks(prepared.lengths, _BLOCKS))
-    blocks = [counts for counts in blocks if counts.nnz]
+    blocks = prepared.block_counts(2 * lag, time_blocks(prepared.lengths, _BLOCKS), every)
+    blocks = [compact(counts) for counts in blocks if counts.nnz]
     if len(blocks) < 2:
-        return Processes(first[:0], first[:0], np.nan)
+        return Processes(first[:0], first[:0], first[:0], np.nan)
     functions = vectors / np.sqrt(stationary)[:, None]
-    second, errors = _autocorrelations(blocks, functions)
+    frames = np.add(*margins(blocks))
+    second, errors = _autocorrelations(blocks, frames, functions)
     # A pair two lags apart is made of two pairs one lag apart, so an eigenvalue of noise leaves its square.
-    echo = np.minimum(first**2, NOISE_EDGE**2 * matrix_noise(blocks, functions, second))
+    echo = np.minimum(first**2, NOISE_EDGE**2 * matrix_noise(blocks, frames, functions, second))
     clear = second - echo > special.stdtrit(len(blocks) - 1, 1 - _FALSE_ALARMS) * errors
     clear &= by_modulus | (first > 0)
     count = int(np.cumprod(clear).sum())
     beyond = first[count] if count < len(first) else np.nan
-    return Processes(first[:count], second[:count], float(beyond))
+    return Processes(
+        first[:count], second[:count], shares_in(stationary, functions[:, :count]), float(beyond)
+    )
 
 
-def matrix_noise(blocks: list[sparse.csr_array], functions: Floats, values: Floats) -> Floats:
-    """|Eu|² for the noise E in the symmetric form of the counts, and the unit vector u of each function."""
-    margins = [row_sums(counts) + row_sums(counts.T) for counts in blocks]
-    weights, noise = np.sum(margins, axis=0), np.zeros(len(values))
-    for counts, margin in zip(blocks, margins, strict=True):
+def shares_in(populations: Floats, eigenvectors: np.ndarray) -> Floats:
+    """About what share of the frames takes part in each process, from right eigenvectors of unit norm."""
+    return (1 / (populations @ np.abs(eigenvectors) ** 4)).clip(_RAREST, 1.0)
+
+
+def compact(counts: sparse.csr_array) -> Matrix:
+    """Dense if there are few labels, where SciPy's overhead would be most of the work."""
+    return counts.toarray() if counts.shape[0] <= _DENSE_LABELS else counts
+
+
+def margins(blocks: list[Matrix]) -> tuple[Floats, Floats]:
+    """How often each label starts a pair in each block, and how often it ends one."""
+    ones = np.ones(blocks[0].shape[0])
+    return np.array([counts @ ones for counts in blocks]), np.array([counts.T @ ones for counts in blocks])
+
+
+def matrix_noise(blocks: list[Matrix], frames: Floats, functions: Floats, values: Floats) -> Floats:
+    """|Eu|² for the noise E in the symmetric form of the counts, and the unit vector u of each function.
+
+    `frames` is the sum of the two `margins`.
+    """
+    weights, noise = frames.sum(axis=0), np.zeros(len(values))
+    for counts, margin in zip(blocks, frames, strict=True):
         residual = counts @ functions + counts.T @ functions - values * margin[:, None] * functions
         noise += (1 / np.maximum(weights, 1.0)) @ residual**2
     return noise / np.maximum(weights @ functions**2, 1e-300)
 
 
-def _autocorrelations(blocks: list[sparse.csr_array], functions: Floats) -> tuple[Floats, Floats]:
+def _autocorrelations(blocks: list[Matrix], frames: Floats, functions: Floats) -> tuple[Floats, Floats]:
     """The autocorrelation of each column of `functions` (n, p) in the counts, and its standard error."""
     squares = functions**2
     products = np.array([(functions * (counts @ functions)).sum(axis=0) for counts in blocks])
-    variances = np.array([(row_sums(counts) + row_sums(counts.T)) @ squares / 2 for counts in blocks])
+    variances = frames @ squares / 2
     total = np.maximum(variances.sum(axis=0), 1e-300)
     values = products.sum(axis=0) / total
     scatter = ((products - values * variances) ** 2).sum(axis=0) * len(blocks) / (len(blocks) - 1)

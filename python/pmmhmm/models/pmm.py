@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pmmhmm._types import Floats, Integers
 from pmmhmm.data.units import Time, format_time
 from pmmhmm.errors import InputError
+from pmmhmm.inference.label_indices import label_indexer
 from pmmhmm.kinetics import observables, spectrum
 from pmmhmm.kinetics.checks import as_distribution, as_labels
 from pmmhmm.kinetics.frozen import read_only
@@ -37,6 +38,8 @@ class PMM(Model):
         The rows qᵢ, the first being the stationary distribution on the labels.
     lag, dt, labels, discretisation, preparation
         As for `HMM`.
+    equilibrium : bool
+        Whether the estimate took the data to be in equilibrium. The error bars do the same.
 
     Examples
     --------
@@ -48,6 +51,7 @@ class PMM(Model):
     eigenvalues: Floats
     projected_left_eigenvectors: Floats
     labels: Integers
+    equilibrium: bool = True
 
     _KIND = "pmm"
     _STORED = ("eigenvalues", "projected_left_eigenvectors", "labels")
@@ -62,11 +66,12 @@ class PMM(Model):
         labels: ArrayLike | None = None,
         discretisation: Discretisation | None = None,
         preparation: Sequence[Any] = (),
+        equilibrium: bool = True,
     ) -> None:
         values, vectors = _checked_spectrum(eigenvalues, projected_left_eigenvectors)
         super().__init__(lag, dt, discretisation, preparation)
         self._set(eigenvalues=values, projected_left_eigenvectors=vectors)
-        self._set(labels=as_labels(labels, vectors.shape[1]))
+        self._set(labels=as_labels(labels, vectors.shape[1]), equilibrium=bool(equilibrium))
         labelling.check_labels(self.labels, discretisation)
 
     @property
@@ -89,6 +94,18 @@ class PMM(Model):
     def label_distribution(self) -> Floats:
         """The stationary distribution on the labels, shape (n,)."""
         return self.projected_left_eigenvectors[0]
+
+    def equilibrium_weights(self, data: Any) -> list[Floats]:
+        """A weight for each frame, such that weighted means over `data` are those of equilibrium.
+
+        The frames of a label share its equilibrium probability evenly, so the weights sum to 1 if `data` has
+        all the labels. A frame that is missing, or has a label that the model lacks, has the weight 0.
+        """
+        order, seen = np.argsort(self.labels), self._observations(data)
+        indices = list(map(label_indexer(self.labels[order]), seen))
+        counts = sum(np.bincount(each[each >= 0], minlength=len(order)) for each in indices)
+        weights = np.append(self.label_distribution[order] / np.maximum(counts, 1), 0.0)
+        return [weights[each] for each in indices]
 
     @property
     def projected_right_eigenvectors(self) -> Floats:
@@ -115,11 +132,12 @@ class PMM(Model):
         return self._fingerprint(self._relaxation_amplitudes(start, a))
 
     def _packed(self) -> tuple[Header, Arrays]:
-        return {}, {name: getattr(self, name) for name in self._STORED}
+        return {"equilibrium": self.equilibrium}, {name: getattr(self, name) for name in self._STORED}
 
     @classmethod
     def _unpacked(cls, header: Header, arrays: Arrays, **common: Any) -> PMM:
-        return cls(**{name: arrays[name] for name in cls._STORED} | common)
+        stored = {name: arrays[name] for name in cls._STORED}
+        return cls(**stored | common, equilibrium=header.get("equilibrium", True))
 
     def __repr__(self) -> str:
         return self._summary().text()

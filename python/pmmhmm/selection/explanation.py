@@ -16,6 +16,11 @@ NOISE = Doubt(
     "Check the file and the column, or record faster or for longer",
 )
 
+_SHORT_RUNS = (
+    "The runs are so short that the most likely model would have biased timescales. So the transitions are "
+    "taken from the decay of correlations, as in the direct PMM for runs that start anywhere. For the most "
+    "likely model, give lag= (--lag)."
+)
 _LISTED = 6
 
 
@@ -24,6 +29,8 @@ def reasons(spectrum: RoughSpectrum, chosen: Trial, others: list[Trial]) -> list
         sentences = ["No correlation between frames stands out from the noise."]
     else:
         sentences = [_of_spectrum(spectrum, chosen)]
+    if chosen.model.fit_info and chosen.model.fit_info.anchored:
+        sentences.append(_SHORT_RUNS)
     if chosen.model.n_states > 1:
         sentences.append(_of_plateau(chosen))
     if np.isfinite(chosen.held_out[0]):
@@ -59,6 +66,13 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[Doubt]:
             )
         )
     return found
+
+
+def of_sample(used: int, n_frames: int) -> str:
+    return (
+        f"The choice and its lag scan rest on {used:,} frames from all through the data. The model and its test "
+        f"use all {n_frames:,}."
+    )
 
 
 def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:

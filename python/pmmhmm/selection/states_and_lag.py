@@ -13,6 +13,8 @@ from pmmhmm._types import Seed
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import InputError, warn_again
+from pmmhmm.estimation.anchoring import anchored
+from pmmhmm.estimation.decay import Decay
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.limits import MAX_STATES
@@ -23,6 +25,7 @@ from pmmhmm.validation import plateau
 from pmmhmm.validation.doubling_lags import CLEAR_GAP, RoughSpectrum, rough_spectrum
 from pmmhmm.validation.lag_doubts import doubts_of_lag, drift_in
 from pmmhmm.validation.results import Candidate, ChapmanKolmogorov, LagScan, Suggestion
+from pmmhmm.validation.sample import on_all_frames, sample_of, stride_of
 from pmmhmm.validation.scan_intervals import quick_interval
 from pmmhmm.validation.scan_table import tabulate
 from pmmhmm.validation.verdict import Doubt
@@ -57,13 +60,17 @@ def choose_states_and_lag(
     frames = None if lag is None else prepared.lag_in_frames(lag)
     with progress_bar("suggest", progress) as bar:
         spectrum = rough_spectrum(prepared, max(max_states, n_states or 0))
-        trials = Trials(prepared, spectrum, frames, options, bar.update)
+        sample = sample_of(prepared, spectrum.timescales, spectrum.shares, frames)
+        stride = stride_of(sample, prepared)
+        trials = Trials(
+            sample, spectrum.timescales / stride, frames and frames // stride, options, bar.update
+        )
         numbers = [n_states] if n_states else _proposals(spectrum, frames or 0, max_states)
         tried = _try_in_turn(trials, numbers)
         shown = chosen = max(tried, key=lambda trial: trial.merits)
         if chosen.model.n_states == 1 and n_states is None:  # the scan of two states shows what is not there
             tried.append(shown := trials.run(2))
-        candidates = {trial.model.n_states: _candidate(trial, trial is shown) for trial in tried}
+        candidates = {trial.model.n_states: _candidate(prepared, trial, trial is shown) for trial in tried}
     final = _final(prepared, chosen, options | {"restarts": restarts, "seed": seed, "progress": progress})
     scan = candidates[shown.model.n_states].scan
     if len(spectrum.timescales):
@@ -71,6 +78,7 @@ def choose_states_and_lag(
     else:
         doubts = [explanation.NOISE]
     reasons = explanation.reasons(spectrum, final, [trial for trial in tried if trial is not chosen])
+    reasons += [explanation.of_sample(sample.n_frames, prepared.n_frames)] * (sample is not prepared)
     ordered = [candidates[number] for number in sorted(candidates)]
     return _suggestion(prepared, final.model, scan, final.test, reasons, doubts, spectrum, ordered)
 
@@ -140,17 +148,21 @@ def _try_in_turn(trials: Trials, numbers: list[int]) -> list[Trial]:
     return tried
 
 
-def _candidate(trial: Trial, in_full: bool) -> Candidate:
-    scanner, model = trial.scanner, trial.model
-    scan = tabulate(scanner, scanner.lags, quick_interval if in_full else None, compared=in_full)
-    return Candidate(model.n_states, model.lag, trial.level, trial.test.passed, *trial.held_out, scan)
+def _candidate(prepared: PreparedData, trial: Trial, in_full: bool) -> Candidate:
+    scanner, lag = trial.scanner, trial.model.lag * stride_of(trial.scanner.prepared, prepared)
+    scan = tabulate(scanner, scanner.lags, prepared, quick_interval if in_full else None, compared=in_full)
+    return Candidate(scanner.n_states, lag, trial.level, trial.test.passed, *trial.held_out, scan)
 
 
 def _final(prepared: PreparedData, trial: Trial, options: dict[str, Any]) -> Trial:
-    """The trial with its model fitted and tested in full, unless it is so already."""
-    model = trial.model
-    if model.fit_info and model.fit_info.converged and not options["restarts"]:
+    """The trial with its model fitted and tested on all the data, unless it is so already."""
+    model, info = on_all_frames(trial.model, prepared), trial.model.fit_info
+    assert info is not None
+    if trial.scanner.prepared is prepared and (info.anchored or (info.converged and not options["restarts"])):
         warn_again(trial.scanner.warnings.of_fit(model.lag))
         return trial
-    model = fit_prepared(prepared, model.n_states, model.lag, init=model, **options)
+    if info.anchored and (decay := Decay.of(prepared, model.n_states, model.lag)):
+        model = anchored(prepared, model, decay)
+    else:
+        model = fit_prepared(prepared, model.n_states, model.lag, init=model, **options)
     return replace(trial, model=model, test=tested(prepared, model))

@@ -8,13 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, collect_warnings
+from pmmhmm.estimation.decay import disagreement, has_short_runs
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.selection.held_out import gain_of_last_state
+from pmmhmm.selection.short_runs import anchored_scan, sharp_lags
 from pmmhmm.validation import plateau
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov_prepared
-from pmmhmm.validation.doubling_lags import RoughSpectrum, longest_scanned_lag
+from pmmhmm.validation.doubling_lags import longest_scanned_lag
+from pmmhmm.validation.lag_doubts import decay_to_check
 from pmmhmm.validation.results import ChapmanKolmogorov
 from pmmhmm.validation.scanner import Scanner, gain
 
@@ -22,6 +26,8 @@ _LEAST_OCTAVES, _MOST_OCTAVES = 4, 10
 _WELL_WITHIN = 16  # times shorter than a timescale
 _RESOLVED = 4  # lags in the last timescale, where the guess is made
 _LAGS_TESTED = 3
+_BIAS = 0.05  # of a timescale, beside the direct one
+_SHARP = 0.1  # the error of a direct timescale that is smaller than the bias which it removes
 _OTHER_OPTIMUM = 1.0  # in log-likelihood for each lagged sequence
 
 
@@ -33,7 +39,7 @@ class Trial:
     model: HMM
     test: ChapmanKolmogorov
     drift: float
-    held_out: tuple[float, float]
+    held_out: tuple[float, float] = (np.nan, np.nan)
 
     @property
     def predicts(self) -> bool:
@@ -54,16 +60,34 @@ class Trials:
     """With a `lag`, every number of states is judged at that one. `options` are those of `fit`."""
 
     prepared: PreparedData
-    spectrum: RoughSpectrum
+    timescales: Floats  # rough ones, in frames
     lag: int | None
     options: dict[str, Any]
     step: Callable[[], object]
 
     def run(self, n_states: int) -> Trial:
-        scanner = self._scanned(n_states)
-        model, test = self._best_that_passes(scanner)
-        held_out = gain_of_last_state(self.prepared, model, self.options.get("reversible", True))
-        return Trial(scanner, model, test, plateau.drifts(scanner.models)[model.lag], held_out)
+        trial = self._judged(self._scanned(n_states))
+        held_out = gain_of_last_state(self.prepared, trial.model, self.options.get("reversible", True))
+        return replace(self._for_short_runs(trial), held_out=held_out)
+
+    def _for_short_runs(self, trial: Trial) -> Trial:
+        """The trial, or that of anchored models where the likelihood is biased.
+
+        There is no bias if the data is a hidden Markov model frame by frame, and so is fitted well at lag 1.
+        """
+        model = trial.model
+        if (
+            self.lag
+            or self.options.get("start", "free") != "free"
+            or not has_short_runs(self.prepared, model)
+        ):
+            return trial
+        is_sound = all(trial.merits) and not disagreement(model, decay_to_check(self.prepared, model), _BIAS)
+        if (is_sound and model.lag == 1) or not (scanner := anchored_scan(trial.scanner, model)).models:
+            return trial
+        other = self._judged(scanner)
+        is_sharp = scanner.errors[other.model.lag].max() < _SHARP
+        return other if other.level and other.merits >= trial.merits and (is_sharp or not is_sound) else trial
 
     def _scanned(self, n_states: int) -> Scanner:
         """From a guess at a lag that suits all processes, and again if one at the best lag does better."""
@@ -72,7 +96,7 @@ class Trials:
         lags = list(filter(scanner.can_fit, wanted))
         if not lags or self.lag in scanner.reasons:
             raise InputError(scanner.reasons[self.lag or wanted[0]])
-        last_kept = np.append(self.spectrum.timescales[: n_states - 1], np.inf).min()
+        last_kept = np.append(self.timescales[: n_states - 1], np.inf).min()
         first = max((lag for lag in lags if lag * _RESOLVED <= last_kept), default=lags[0])
         scanner.fit_outwards(scanner.fit_quickly(first, None), lags, self.lag)
         best = self._by_merit(scanner)[0]
@@ -85,7 +109,7 @@ class Trials:
 
     def _lags(self, n_states: int) -> list[int]:
         """Octaves from well within the first process that is left out to half of the last that is kept."""
-        timescales = np.pad(self.spectrum.timescales, (0, n_states))
+        timescales = np.pad(self.timescales, (0, n_states))
         slowest, last_kept, left_out = timescales[[0, max(n_states - 2, 0), n_states - 1]]
         base = self.lag or 1
         wanted = max(last_kept / 2, slowest / _WELL_WITHIN, base * 2 ** (_LEAST_OCTAVES - 1))
@@ -100,21 +124,22 @@ class Trials:
 
     def _by_merit(self, scanner: Scanner) -> list[int]:
         """The best lag, and then the longer ones on the plateau."""
-        moves = plateau.drifts(scanner.models)
-        best, *others = [self.lag] if self.lag else plateau.lags_by_merit(moves)
+        moves = plateau.drifts(scanner.models, scanner.errors)
+        ranked = sharp_lags(scanner.errors, moves) or plateau.lags_by_merit(moves)
+        best, *others = [self.lag] if self.lag else ranked
         return [best, *(lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL)]
 
-    def _best_that_passes(self, scanner: Scanner) -> tuple[HMM, ChapmanKolmogorov]:
-        """The best lag on the plateau whose model passes, or else the best lag."""
-        failed = []
+    def _judged(self, scanner: Scanner) -> Trial:
+        """At the best lag on the plateau whose model passes, or else at the best lag."""
+        tried = []
         for lag in self._by_merit(scanner)[:_LAGS_TESTED]:
             model = scanner.finish(lag)
-            test = tested(self.prepared, model)
+            drift = plateau.drifts(scanner.models, scanner.errors)[lag]
+            tried.append(Trial(scanner, model, tested(self.prepared, model), drift))
             self.step()
-            if test.passed:
-                return model, test
-            failed.append((model, test))
-        return failed[0]
+            if tried[-1].test.passed:
+                return tried[-1]
+        return tried[0]
 
 
 def tested(prepared: PreparedData, model: HMM) -> ChapmanKolmogorov:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +45,9 @@ def judge(
         np.sqrt(squared),
         widening * np.sqrt(mean * special.fdtri(terms, terms * freedom, 1 - chance)),
     )
+    of_timescales, offset = _timescale_misfit(values, tolerance)
     misfits = (
-        _misfit(values, _eigenvalue_slack(values, tolerance)),
+        of_timescales,
         _misfit(sets, _set_slack(sets, tolerance)),
         norm / (noise + tolerance),
     )
@@ -60,6 +62,10 @@ def judge(
             f"Passed: out to {format_time(times[-1], model.time_unit)}, every prediction lies in the band "
             f"of the data or within {tolerance:.0%} of it."
         )
+        if offset:
+            verdict += (
+                f" The labels show a process {offset:.0%} more sharply than predicted, at all times alike."
+            )
     else:
         verdict = f"Failed: {_worst(misfits, times, slowness, sets, norm, noise, model.time_unit)}"
     return ChapmanKolmogorov(
@@ -78,6 +84,20 @@ def _banded(estimates: list[Estimate], widths: Floats) -> Comparison:
         for (predicted, observed, error, bias), width in zip(estimates, widths, strict=True)
     ]
     return Comparison(*np.stack(rows, axis=1))
+
+
+def _timescale_misfit(values: Comparison, tolerance: float) -> tuple[Floats, float]:
+    """The misfit of the eigenvalues, and the largest constant factor, less 1, that it took to meet them.
+
+    A frame on a barrier is halfway between two states, where a hidden Markov model has it in one or the other
+    at random. That lowers a predicted eigenvalue by one factor at all times, and says nothing of the kinetics.
+    """
+    slack = _eigenvalue_slack(values, tolerance)
+    plain = _misfit(values, slack)
+    factors = np.nan_to_num(values.observed[0] / values.predicted[0], nan=1.0).clip(1.0, 1 + tolerance)
+    scaled = _misfit(replace(values, predicted=values.predicted * factors), slack)
+    mended = (plain.max(axis=0) > 1) & (scaled.max(axis=0) <= 1) & (len(plain) > 1)
+    return np.where(mended, scaled, plain), float(factors[mended].max(initial=1.0)) - 1
 
 
 def _eigenvalue_slack(values: Comparison, tolerance: float) -> Floats:

@@ -14,14 +14,11 @@ from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings, warn, warn_again
 from pmmhmm.estimation.pmm_support import longest_useful_lag
-from pmmhmm.estimation.prepared_data import PreparedData, prepare
+from pmmhmm.estimation.prepared_data import PreparedData, prepared_for
 from pmmhmm.inference.blocks import time_blocks
-from pmmhmm.models import observations
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.markov_model import FULL_SPECTRUM_STATES
 from pmmhmm.models.msm import MSM
-from pmmhmm.models.outputs import Gaussian
-from pmmhmm.trajectories import Trajectories
 from pmmhmm.validation.bands import Measured, judge
 from pmmhmm.validation.forecast import Forecast
 from pmmhmm.validation.lag_scan import frames_of
@@ -45,6 +42,7 @@ def chapman_kolmogorov(
     tolerance: float = TOLERANCE,
     n_sets: int | None = None,
     threads: int | None = None,
+    client: Any = None,
 ) -> ChapmanKolmogorov:
     """Compare what a model predicts at multiples of its lag with what the data shows there.
 
@@ -64,7 +62,8 @@ def chapman_kolmogorov(
         that is not exact.
     n_sets : int, optional
         For an MSM, the number of metastable sets. By default it is where the widest gap in the timescales is.
-    threads : int, optional
+    threads, client
+        As for `fit`.
 
     Examples
     --------
@@ -79,13 +78,10 @@ def chapman_kolmogorov(
         raise InputError(f"The test takes an HMM or an MSM and then the data, not a {type(model).__name__}.")
     if not isinstance(tolerance, numbers.Real) or not 0 <= tolerance < 1:
         raise InputError(f"tolerance must be a fraction from 0 to below 1, such as 0.1; got {tolerance!r}.")
-    gaussian = isinstance(model, HMM) and isinstance(model.outputs, Gaussian)
-    with collect_warnings() as doubts:
-        seen = model._observations(data) if isinstance(model, HMM) else observations.labels_for(model, data)
-        with prepare(seen, "gaussian" if gaussian else "discrete", threads=threads) as prepared:
-            test = chapman_kolmogorov_prepared(
-                prepared, model, lags, tolerance, n_sets, _widening(model, prepared, seen, threads)
-            )
+    with collect_warnings() as doubts, prepared_for(model, data, threads, client) as prepared:
+        test = chapman_kolmogorov_prepared(
+            prepared, model, lags, tolerance, n_sets, _widening(model, prepared)
+        )
     warn_again(doubts)
     return replace(test, warnings=tuple(map(str, doubts)))
 
@@ -127,8 +123,8 @@ def _residuals(prepared: PreparedData, model: HMM | MSM, forecast: Forecast, lag
     if lag >= prepared.lengths.max():
         return None
     n_blocks = int(np.clip(prepared.n_frames // (_LAGS_IN_A_BLOCK * lag), _FEWEST_BLOCKS, _MOST_BLOCKS))
-    blocks = prepared.engine.block_counts(lag, time_blocks(prepared.lengths, n_blocks))
-    blocks = [counts for counts in map(forecast.grouped, blocks) if counts.nnz]
+    blocks = prepared.block_counts(lag, time_blocks(prepared.lengths, n_blocks))
+    blocks = [counts for counts in map(forecast.grouped, blocks) if counts.sum()]
     if len(blocks) < 2:
         return None
     pairs = np.maximum(prepared.lengths - lag, 0.0)
@@ -179,20 +175,20 @@ def _number_of_sets(model: HMM | MSM, n_sets: int | None) -> int:
     return 2 + int(np.argmax(rates[1:] / rates[:-1])) if len(rates) > 1 else min(2, model.n_states)
 
 
-def _widening(model: HMM | MSM, prepared: PreparedData, data: Trajectories, threads: int | None) -> float:
+def _widening(model: HMM | MSM, prepared: PreparedData) -> float:
     """A model fitted to other data brings that data's noise along. A fit to this data shares its noise."""
     if isinstance(model, MSM):
         if model.counts is None or model.lag >= prepared.lengths.max():
             return 1.0
-        counts = prepared.engine.transition_counts(model.lag)
+        counts = prepared.block_counts(model.lag, time_blocks(prepared.lengths, 1))[0]
         size, fitted_size = counts.sum(), model.counts.sum()
         same = size == fitted_size and counts.diagonal().sum() == model.counts.diagonal().sum()
     else:
         if model.fit_info is None or not model.fit_info.n_frames:
             return 1.0
         size, fitted_size = prepared.n_frames, model.fit_info.n_frames
-        with collect_warnings():  # the test reports new labels and spikes itself
-            same = size == fitted_size and math.isclose(
-                model.log_likelihood(data, threads=threads), model.fit_info.log_likelihood, rel_tol=1e-8
-            )
+        e_step = prepared.e_step(model.n_states, model.lag)
+        same = size == fitted_size and math.isclose(
+            e_step.statistics(model._parameters()).log_likelihood, model.fit_info.log_likelihood, rel_tol=1e-8
+        )
     return 1.0 if same else math.sqrt(1 + size / fitted_size)

@@ -26,6 +26,7 @@ class RoughSpectrum:
 
     timescales: Floats  # of the clear processes, in frames, slowest first
     gaps: Floats
+    shares: Floats  # of the frames that take part in each
     n_supported: int  # with the faint processes
     complete: bool = False  # whether there are as many as the labels can show
 
@@ -38,7 +39,7 @@ def rough_spectrum(prepared: PreparedData, most: int) -> RoughSpectrum:
     """
     octaves = _octaves(prepared, most)
     if not octaves:
-        return RoughSpectrum(np.empty(0), np.empty(0), 0)
+        return RoughSpectrum(np.empty(0), np.empty(0), np.empty(0), 0)
     shortest = min(octaves)
     readings: list[list[float]] = [[] for _ in range(_count_clear(octaves[shortest]))]
     for lag, processes in octaves.items():
@@ -56,7 +57,8 @@ def rough_spectrum(prepared: PreparedData, most: int) -> RoughSpectrum:
     # of a signal, but any clear gap further up is the better evidence.
     if complete and (len(gaps) == 1 or (prepared.discretisation is None and prepared.summary.signal is None)):
         gaps[-1] = CLEAR_GAP
-    return RoughSpectrum(timescales, gaps, max(map(len, octaves.values())), complete)
+    shares = octaves[shortest].shares[: len(timescales)]
+    return RoughSpectrum(timescales, gaps, shares, max(map(len, octaves.values())), complete)
 
 
 def default_lags(prepared: PreparedData) -> list[int]:

@@ -29,13 +29,16 @@ class WarningsByLag:
     def of_fit(self, lag: int) -> list[PmmhmmWarning]:
         return self._recorded.get((lag, "hmm"), [])
 
-    def summaries(self, lags: Sequence[int]) -> list[SharedWarning]:
-        """For each kind of warning at these lags, where it arose and its words at the shortest of them."""
+    def summaries(self, lags: Sequence[int], stride: int = 1) -> list[SharedWarning]:
+        """For each kind of warning at these lags, where it arose and its words at the shortest of them.
+
+        The messages give the lags times `stride`.
+        """
         kinds: dict[tuple[str, ...], dict[int, PmmhmmWarning]] = {}
         for lag, source in sorted(key for key in self._recorded if key[0] in lags):
             for warning in self._recorded[lag, source]:
                 words = re.findall(r"[A-Za-z]+", str(warning))[:_WORDS_THAT_TELL]
-                kinds.setdefault(tuple(words), {}).setdefault(lag, warning)
+                kinds.setdefault(tuple(words), {}).setdefault(lag * stride, warning)
         return [_summary(found, len(found) == len(set(lags))) for found in kinds.values()]
 
 

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.errors import DataWarning, InputError, warn
-from pmmhmm.estimation.prepared_data import PreparedData, list_labels
-from pmmhmm.kinetics.matrices import dense
+from pmmhmm.estimation.pmm_support import compact
+from pmmhmm.estimation.prepared_data import PreparedData
+from pmmhmm.kinetics.matrices import Matrix, dense
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
 
 _RARE_FRAMES = 20  # rarer labels are pooled: two of them that meet by chance would look like a slow process
-_INTEGRATION_POINTS = 1 << 16
 _LEAST_DISTINCT = 1e-6  # of the outputs in some direction, for the labels to tell the states apart in it
 
 
@@ -25,20 +25,22 @@ class Forecast:
 
     transitions: Floats  # (m, m)
     initial: Floats | None  # (m,); None for an MSM, whose states are seen
-    outputs: Floats  # (m, g)
+    outputs: Floats  # (m, g): of a frame that starts in each state
+    entering: Floats | None  # (m, g): of one that ends in each state, if frames last
+    n_levels: int  # how many states the labels can tell apart
     sets: Floats  # (g, s): memberships in the metastable sets
     grouping: sparse.csr_array  # (n, g), from the labels of the data; those that the model lacks are in none
 
     @classmethod
     def of(cls, model: HMM | MSM, prepared: PreparedData, n_sets: int) -> Forecast:
         populations = model.stationary_distribution
-        labels, outputs = _outputs(model, prepared)
-        sets = model.memberships(n_sets) if isinstance(model, MSM) else _memberships(outputs, populations)
-        known = _known_labels(prepared, labels)
+        (labels, outputs), entering = _outputs(model, prepared), _entering(model)
+        sets = model.memberships(n_sets) if isinstance(model, MSM) else memberships(outputs, populations)
+        known = np.flatnonzero(np.isin(prepared.labels, labels))
         order = np.argsort(labels)
         columns = order[np.searchsorted(labels, prepared.labels[known], sorter=order)]
         # Pooling by the counts themselves would keep just those labels that chance has made too common.
-        frames = prepared.label_counts[known] @ _memberships(outputs, populations)[columns] @ outputs
+        frames = prepared.label_counts[known] @ memberships(outputs, populations)[columns] @ outputs
         keys = np.where(frames < _RARE_FRAMES, -1 - sets.argmax(axis=1), np.arange(len(labels)))
         groups = np.unique(keys, return_inverse=True)[1]
         pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))
@@ -47,15 +49,31 @@ class Forecast:
             dense(model.transition_matrix),
             model.initial_distribution if isinstance(model, HMM) else None,
             outputs @ pooling,
+            None if entering is None else entering @ pooling,
+            len(set(model.state_levels)) if isinstance(model, HMM) else model.n_states,
             pooling.T @ (weights[:, None] * sets) / (weights @ pooling)[:, None],
             _selection(known, groups[columns], (len(prepared.labels), pooling.shape[1])),
         )
 
-    def grouped(self, counts: sparse.csr_array) -> sparse.csr_array:
+    @property
+    def firsts(self) -> Floats:
+        """The outputs (m, g) of the first frame of a pair, in the states from which the prediction goes on."""
+        return self.outputs if self.entering is None else self.entering
+
+    def outputs_after(self, steps: int) -> Floats:
+        """The outputs (m, g) so many lags after a first frame, by the state as in `firsts`."""
+        return np.linalg.matrix_power(self.transitions, steps - (self.entering is not None)) @ self.outputs
+
+    def grouped(self, counts: sparse.csr_array) -> Matrix:
         n, g = self.grouping.shape
         if n == g and np.array_equal(self.grouping.indices, np.arange(n)):
-            return counts
-        return sparse.csr_array(self.grouping.T @ counts @ self.grouping)
+            return compact(counts)
+        grouped = self._pooling @ compact(counts) @ self._pooling.T
+        return sparse.csr_array(grouped) if sparse.issparse(grouped) else grouped
+
+    @cached_property
+    def _pooling(self) -> Matrix:
+        return self.grouping.T if sparse.issparse(compact(self.grouping)) else self.grouping.T.toarray()
 
     def occupancies(self, frames: Floats, steps: int) -> Floats:
         """How many frames were in each state (b, m), from how many had each label (b, g).
@@ -63,11 +81,13 @@ class Forecast:
         It is linear and unbiased, so predictions from it hold for data out of equilibrium too. What the
         labels cannot tell is taken from the model's first `steps` steps.
         """
-        weights = self.outputs.sum(axis=0) + 1e-300
-        overlap = (self.outputs / weights) @ self.outputs.T
+        firsts = self.firsts
+        weights = firsts.sum(axis=0) + 1e-300
+        overlaps, directions = np.linalg.eigh((firsts / weights) @ firsts.T)
+        told = np.flatnonzero(overlaps > _LEAST_DISTINCT * overlaps[-1])[-self.n_levels :]
         usual = frames.sum(axis=1, keepdims=True) * self._mean_distribution(steps)
-        excess = ((frames - usual @ self.outputs) / weights) @ self.outputs.T
-        return usual + excess @ np.linalg.pinv(overlap, rcond=_LEAST_DISTINCT, hermitian=True)
+        excess = ((frames - usual @ firsts) / weights) @ firsts.T
+        return usual + (excess @ directions[:, told] / overlaps[told]) @ directions[:, told].T
 
     def _mean_distribution(self, steps: int) -> Floats:
         m = len(self.transitions)
@@ -84,23 +104,23 @@ def _outputs(model: HMM | MSM, prepared: PreparedData) -> tuple[Integers, Floats
     return model._seen._cell_probabilities(prepared.summary)
 
 
-def _memberships(outputs: Floats, populations: Floats) -> Floats:
+def _entering(model: HMM | MSM) -> Floats | None:
+    steps = (
+        None
+        if isinstance(model, MSM)
+        else model._chain._step_probabilities(model.outputs, model.discretisation)
+    )
+    if steps is None:
+        return None
+    joint = np.maximum(model.stationary_distribution, 1e-6) @ steps + 1e-300
+    return (joint / joint.sum(axis=0)).T
+
+
+def memberships(outputs: Floats, populations: Floats) -> Floats:
+    """The probability (n, m) of each state, given the label."""
     # A state with no weight in equilibrium can still be where the data starts.
     joint = outputs.T * np.maximum(populations, 1e-6) + 1e-300
     return joint / joint.sum(axis=1, keepdims=True)
-
-
-def _known_labels(prepared: PreparedData, labels: Integers) -> Integers:
-    known = np.isin(prepared.labels, labels)
-    if not known.any():
-        raise InputError("The model has none of the labels in the data. Pass the data that it describes.")
-    if not known.all():
-        warn(
-            f"The model lacks the labels {list_labels(prepared.labels[~known])}, so their "
-            f"{prepared.label_counts[~known].sum():,} frames count as missing. Fit to data that has them.",
-            DataWarning,
-        )
-    return np.flatnonzero(known)
 
 
 def _selection(rows: Integers, columns: Integers, shape: tuple[int, int]) -> sparse.csr_array:

@@ -6,28 +6,46 @@ import numpy as np
 
 from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
+from pmmhmm.estimation.decay import Decay, disagreement, has_short_runs
+from pmmhmm.estimation.pmm_support import typical_length
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation import plateau
 from pmmhmm.validation.results import ChapmanKolmogorov, LagScan
+from pmmhmm.validation.sample import sample_for
+from pmmhmm.validation.scan_table import ERRORS_TO_95
 from pmmhmm.validation.verdict import Doubt
 
 # A random walk seems to relax more often than this one time in twenty, as in the Dickey-Fuller test.
 _LEAST_TIMESCALES = 14
+_CHECKED_LAGS = 4  # in the fastest timescale, and in a trajectory
+_TOLERANCE = 0.15
 
 
 def doubts_of_lag(
     prepared: PreparedData, model: HMM, scan: LagScan | None, test: ChapmanKolmogorov | None
 ) -> list[Doubt]:
     """What the length of the data, the scan and the test have against a model that was fitted to it."""
-    of_timescales = _too_little_data(prepared, model) or _no_plateau(model, scan)
+    of_timescales = (
+        _too_little_data(prepared, model) or _no_plateau(model, scan) or _off_decay(prepared, model)
+    )
     return [doubt for doubt in (of_timescales, _failed_test(model, test)) if doubt]
 
 
 def drift_in(scan: LagScan, model: HMM) -> float:
     """How far the timescales of the scan move from the model's lag on."""
     models = {each.lag: each for each in scan.models if each is not None and each.n_states == model.n_states}
-    return plateau.drifts(models).get(model.lag, 0.0)
+    errors = None
+    if model.fit_info and model.fit_info.anchored and scan.hmm_high is not None:
+        errors = dict(zip(scan.lags.tolist(), np.log(scan.hmm_high / scan.hmm) / ERRORS_TO_95, strict=True))
+    return plateau.drifts(models, errors).get(model.lag, 0.0)
+
+
+def decay_to_check(prepared: PreparedData, model: HMM) -> Decay | None:
+    """The decay at a lag where it is both sharp and free of faster processes, as far as the runs allow."""
+    fastest = model.timescales.min(initial=np.inf) / model.dt
+    lag = max(int(min(fastest, typical_length(prepared.lengths)) / _CHECKED_LAGS), model.lag)
+    return Decay.of(prepared, model.n_states, lag)
 
 
 def _too_little_data(prepared: PreparedData, model: HMM) -> Doubt | None:
@@ -58,6 +76,25 @@ def _no_plateau(model: HMM, scan: LagScan | None) -> Doubt | None:
         f"There is no plateau: with {counted(model.n_states, 'state')}, they move by {np.expm1(drift):.0%} "
         f"or more beyond the lag of {lag}",
         "Look at the lag scan. The signal may drift, or need a longer lag, more states or finer labels",
+    )
+
+
+def _off_decay(prepared: PreparedData, model: HMM) -> Doubt | None:
+    if model.fit_info and model.fit_info.anchored:
+        return None
+    finding = disagreement(model, decay_to_check(sample_for(prepared, model), model), _TOLERANCE)
+    if finding is None:
+        return None
+    if has_short_runs(prepared, model):
+        return Doubt(
+            "The runs are too short for a fit at this lag",
+            finding,
+            "Leave out lag= (--lag), or use longer runs",
+        )
+    return Doubt(
+        "The direct PMM disagrees with the model",
+        finding,
+        "Try a longer lag with lag= (--lag), or more states with n_states= (--states)",
     )
 
 

@@ -19,6 +19,7 @@ from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.doubling_lags import default_lags
 from pmmhmm.validation.results import LagScan
+from pmmhmm.validation.sample import sample_for
 from pmmhmm.validation.scan_intervals import quick_interval
 from pmmhmm.validation.scan_table import tabulate
 from pmmhmm.validation.scanner import Scanner
@@ -33,7 +34,7 @@ def implied_timescales(
     n_states: int,
     lags: Iterable[Time] | Time | None = None,
     *,
-    outputs: Literal["discrete", "gaussian"] = "discrete",
+    outputs: str = "discrete",
     bins: Any = None,
     start: Literal["free", "equilibrium"] = "free",
     reversible: bool = True,
@@ -46,6 +47,8 @@ def implied_timescales(
     progress: bool | None = None,
 ) -> LagScan:
     """The timescales of the HMM, the MSM and the direct PMM over a series of lags.
+
+    Where the runs are short or off equilibrium, the direct PMM is that of `equilibrium=False`.
 
     A model is valid from the lag at which its timescales stop changing. Each lag is fitted from the usual
     guess and from its neighbour's model, and the more likely result is kept. A lag that cannot be fitted
@@ -60,7 +63,7 @@ def implied_timescales(
     seed : int or numpy.random.Generator, optional
         For the intervals.
     data, n_states, outputs, bins, start, reversible, tol, max_iter, threads, client, progress
-        As for `fit`. With Gaussian outputs, the MSM and the PMM are on automatic bins or clusters.
+        As for `fit`. With outputs on a signal, the MSM and the PMM are on automatic bins or clusters.
 
     Examples
     --------
@@ -77,7 +80,7 @@ def implied_timescales(
         with progress_bar("lag scan", progress, 2 * len(set(frames))) as bar:
             scanner = Scanner(prepared, n_states, options, bar.update)
             scanner.fit_thoroughly(frames)
-            scan = tabulate(scanner, frames, interval)
+            scan = tabulate(scanner, frames, prepared, interval)
     for warning in scanner.warnings.summaries(frames):
         # Our own lags run on until processes fade, and what follows from that is no news.
         if lags is not None or warning.everywhere or warning.category is not ModelWarning:
@@ -93,14 +96,15 @@ def scan_around(
     The options are those of `fit`. For a model of one state, it is the scan of two.
     """
     options.pop("restarts", None)
+    sample = sample_for(prepared, model)
     with progress_bar("lag scan", progress) as bar:
-        scanner = Scanner(prepared, max(model.n_states, 2), options, bar.update)
+        scanner = Scanner(sample, max(model.n_states, 2), options, bar.update)
         if model.n_states > 1:
             scanner.models[model.lag] = model
         else:
             scanner.fit_quickly(model.lag, None)
-        scanner.fit_outwards(scanner.models[model.lag], _lags_around(model, prepared))
-        return tabulate(scanner, scanner.lags, quick_interval)
+        scanner.fit_outwards(scanner.models[model.lag], _lags_around(model, sample))
+        return tabulate(scanner, scanner.lags, prepared, quick_interval)
 
 
 def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:

@@ -14,11 +14,12 @@ from scipy import sparse
 from pmmhmm._types import Floats
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.pmm_spectrum import leading_directions
-from pmmhmm.estimation.pmm_support import NOISE_EDGE, matrix_noise
-from pmmhmm.kinetics.matrices import row_sums, scale
-from pmmhmm.validation.forecast import Forecast
+from pmmhmm.estimation.pmm_support import NOISE_EDGE, margins, matrix_noise
+from pmmhmm.kinetics.matrices import Matrix, scale
+from pmmhmm.validation.forecast import Forecast, memberships
 
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale
+_CELLS_PER_ENTRY = 8  # with more, the cells that are empty in all blocks are dropped first
 
 
 class Estimate(NamedTuple):
@@ -52,16 +53,18 @@ class Residuals:
     """
 
     def __init__(
-        self, forecast: Forecast, blocks: list[sparse.csr_array], steps: int, span: int, overlap: float
+        self, forecast: Forecast, blocks: list[Matrix], steps: int, span: int, overlap: float
     ) -> None:
-        self._forecast, self._overlap = forecast, overlap
-        self._blocks = blocks
-        self._total = sum(self._blocks[1:], self._blocks[0])
-        self._starts = np.array([row_sums(counts) for counts in self._blocks])
-        self._ends = np.array([row_sums(counts.T) for counts in self._blocks])
+        self._forecast, self._overlap, self._blocks = forecast, overlap, blocks
+        self._total = sum(blocks[1:], blocks[0])
+        self._starts, self._ends = margins(blocks)
         self._occupancies = forecast.occupancies(self._starts, span)
         self._occupancy = self._occupancies.sum(axis=0)
+        # Runs may start from labels that are rare in their state, as those on a barrier are.
+        self._surplus = self._starts - self._occupancies @ forecast.firsts
+        self._memberships = memberships(forecast.firsts, self._occupancy / self._starts.sum())
         self._propagator = np.linalg.matrix_power(forecast.transitions, steps)
+        self._later = forecast.outputs_after(steps)
         self._shares = self._starts.sum(axis=1) / self._starts.sum()
 
     @property
@@ -73,14 +76,11 @@ class Residuals:
         sets = self._forecast.sets
         means = self._forecast.outputs @ sets
         observed = np.array([sets.T @ (counts @ sets) for counts in self._blocks])
-        predicted = (means.T * self._occupancies[:, None, :]) @ (self._propagator @ means)
+        predicted = self._by_state(sets) @ (self._later @ sets)
         visits = self._starts @ sets
         with np.errstate(divide="ignore", invalid="ignore"):
-            # What the model makes of each block's visits need not add up to the visits themselves.
-            chances = [
-                counts.sum(axis=0) / counts.sum(axis=(0, 2))[:, None] for counts in (predicted, observed)
-            ]
-            residuals = observed - predicted - (visits - predicted.sum(axis=2))[:, :, None] * chances[0]
+            chances = [counts.sum(axis=0) / visits.sum(axis=0)[:, None] for counts in (predicted, observed)]
+            residuals = observed - predicted
             variance = np.maximum(self._scatter(residuals), (means**2).T @ self._jump_noise(means))
             error = np.sqrt(variance) / visits.sum(axis=0)[:, None]
         seen = np.where(visits.sum(axis=0) >= 1, 1.0, np.nan)[:, None]
@@ -105,39 +105,48 @@ class Residuals:
         return Estimate(*(np.pad(part, (0, count - len(part)), constant_values=np.nan) for part in parts))
 
     def norm(self) -> Norm:
-        products = self._residual_products() / (self._total.data**2).sum()
+        products = self._residual_products() / (self._total * self._total).sum()
         centring = np.eye(len(products)) - self._shares[:, None]
         noise = centring @ products @ centring.T * len(products) / (len(products) - 1)
         variance = 2 * ((noise**2).sum() - (noise.diagonal() ** 2).sum())
         return Norm(max(products.sum(), 0.0), max(noise.trace(), 1e-30), max(variance, 1e-60))
 
+    def _by_state(self, functions: Floats) -> Floats:
+        """The sums (b, p, m) of functions (g, p) of the first label, by the state that it came with."""
+        of_surplus = np.array([(functions.T * surplus) @ self._memberships for surplus in self._surplus])
+        return (self._forecast.firsts @ functions).T * self._occupancies[:, None, :] + of_surplus
+
     def _predicted_spectrum(self, count: int) -> tuple[Floats, Floats]:
-        """The eigenvalues and eigenfunctions of χᵀ Π̃ T̃ᵏ χ, symmetrised, by way of m × m matrices."""
-        flux = self._occupancy.clip(1e-9)[:, None] * self._propagator
-        flux, outputs = (flux + flux.T) / 2, self._forecast.outputs
-        scaled = outputs / (flux.sum(axis=1) @ outputs + 1e-300)
-        overlaps, directions = np.linalg.eigh(scaled @ outputs.T)
-        root = directions * np.sqrt(overlaps.clip(0))
-        values, vectors = np.linalg.eigh(root.T @ flux @ root)
+        """The eigenvalues and eigenfunctions of the predicted counts, symmetrised, by way of their factors."""
+        first = (
+            self._forecast.firsts.T * self._occupancy + self._surplus.sum(axis=0)[:, None] * self._memberships
+        )
+        weights = (self._starts.sum(axis=0) + first.sum(axis=0).clip(1e-9) @ self._later) / 2
+        root, m = (weights[:, None] + 1e-300) ** -0.5, len(self._later)
+        basis, factors = np.linalg.qr(root * np.hstack([first / self._starts.sum(), self._later.T]))
+        flux = factors[:, :m] @ factors[:, m:].T * self._starts.sum()
+        values, vectors = np.linalg.eigh((flux + flux.T) / 2)
         leading = np.arange(len(values))[-2::-1][:count]
         leading = leading[values[leading] > _FADED]
-        return values[leading].clip(max=1.0), scaled.T @ (flux @ root @ vectors[:, leading]) / values[leading]
+        return values[leading].clip(max=1.0), root * (basis @ vectors[:, leading]) * (weights[:, None] > 1e-9)
 
     def _eigenvalue_error(self, values: Floats, functions: Floats) -> Floats:
         """An eigenvalue λ and its function f make the sum of f(x)f(y) − λ (f(x)² + f(y)²)/2 zero."""
         outputs, halves = self._forecast.outputs, values * functions**2 / 2
         products = np.array([(functions * (counts @ functions)).sum(axis=0) for counts in self._blocks])
-        observed = products - (self._starts + self._ends) @ halves
+        in_states = self._occupancies + self._surplus @ self._memberships
+        expected = (self._by_state(functions) * (self._later @ functions).T).sum(axis=2)
+        residuals = products - expected - (self._ends - in_states @ self._later) @ halves
         means, mean_halves = outputs @ functions, outputs @ halves
-        expected = means * (self._propagator @ means) - mean_halves - self._propagator @ mean_halves
         # The variance of a·u − v in the later state, where a belongs to the first.
         of_u, of_v, of_both = map(self._jump_noise, (means, mean_halves, means + mean_halves))
         jumps = means**2 * of_u + of_v - means * (of_both - of_u - of_v)
-        return np.sqrt(np.maximum(self._scatter(observed - self._occupancies @ expected), jumps.sum(axis=0)))
+        return np.sqrt(np.maximum(self._scatter(residuals), jumps.sum(axis=0)))
 
     def _lift(self, values: Floats, functions: Floats) -> Floats:
         """Noise E raises an eigenvalue λ with the vector u by about |Eu|²/λ: twice that, or all of λ."""
-        noise, size = matrix_noise(self._blocks, functions, values), values.clip(1e-12)
+        noise = matrix_noise(self._blocks, self._starts + self._ends, functions, values)
+        size = values.clip(1e-12)
         return np.where(size**2 > NOISE_EDGE**2 * noise, 2 * noise / size, size)
 
     def _jump_noise(self, means: Floats) -> Floats:
@@ -155,14 +164,25 @@ class Residuals:
 
     def _residual_products(self) -> Floats:
         """The scalar products (b, b) of the blocks' residual matrices, none of which is formed."""
-        entries = [sparse.coo_array(counts) for counts in self._blocks]
-        width = self._total.shape[0]
-        cells = np.concatenate([part.row.astype(np.int64) * width + part.col for part in entries])
-        columns = np.unique(cells, return_inverse=True)[1]
-        starts = np.cumsum([0, *(part.nnz for part in entries)])
-        flat = sparse.csr_array((np.concatenate([part.data for part in entries]), columns, starts))
-        first, later = self._forecast.outputs, self._propagator @ self._forecast.outputs
-        by_state = np.array([(first.T * (counts @ later.T)).sum(axis=0) for counts in self._blocks])
-        mixed = by_state @ self._occupancies.T
-        predicted = self._occupancies @ ((first @ first.T) * (later @ later.T)) @ self._occupancies.T
-        return (flat @ flat.T).toarray() - mixed - mixed.T + predicted
+        firsts, shares, overlaps = self._forecast.firsts, self._memberships, self._later @ self._later.T
+        # A block's prediction is a sum of matrices of rank one: one for each state, and one for each label.
+        onwards = (counts @ self._later.T for counts in self._blocks)
+        with_each = [np.append((firsts.T * x).sum(axis=0), (shares * x).sum(axis=1)) for x in onwards]
+        mixed = np.array(with_each) @ np.hstack([self._occupancies, self._surplus]).T
+        across = self._occupancies @ (firsts * (shares @ overlaps).T) @ self._surplus.T - mixed
+        of_states = self._occupancies @ ((firsts @ firsts.T) * overlaps) @ self._occupancies.T
+        of_labels = (self._surplus * ((shares @ overlaps) * shares).sum(axis=1)) @ self._surplus.T
+        return _scalar_products(self._blocks) + across + across.T + of_states + of_labels
+
+
+def _scalar_products(matrices: list[Matrix]) -> Floats:
+    if not sparse.issparse(matrices[0]):
+        flat = np.reshape(matrices, (len(matrices), -1))
+        return flat @ flat.T
+    width, entries = matrices[0].shape[0], [sparse.coo_array(counts) for counts in matrices]
+    cells = np.concatenate([part.row.astype(np.int64) * width + part.col for part in entries])
+    if width**2 > _CELLS_PER_ENTRY * len(cells):
+        cells = np.unique(cells, return_inverse=True)[1]
+    starts = np.cumsum([0, *(part.nnz for part in entries)])
+    rows = sparse.csr_array((np.concatenate([part.data for part in entries]), cells, starts))
+    return (rows @ rows.T).toarray()

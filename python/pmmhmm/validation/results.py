@@ -37,6 +37,8 @@ class LagScan(Frozen):
     warnings : tuple of str
         The warnings of all lags, each kind once.
     time_unit : str
+    equilibrium : bool
+        That argument of the direct PMM. It is False where the runs are short, or their populations drift.
     """
 
     lags: Integers
@@ -50,6 +52,7 @@ class LagScan(Frozen):
     reasons: tuple[str | None, ...]
     warnings: tuple[str, ...]
     time_unit: str
+    equilibrium: bool = True
 
     @property
     def n_states(self) -> int:
@@ -66,7 +69,8 @@ class LagScan(Frozen):
         columns = {"lag": [format_time(time, self.time_unit) for time in self.lag_times]}
         for name, table in (("HMM", self.hmm), ("MSM", self.msm), ("PMM", self.pmm)):
             columns[name] = [", ".join(map(_number, row)) for row in table]
-        notes = [f"Warning: {message}" for message in self.warnings]
+        notes = ["The direct PMM is that for runs that start anywhere."] * (not self.equilibrium)
+        notes += [f"Warning: {message}" for message in self.warnings]
         return Summary(f"Implied timescales of {self.n_states} states, in {self.time_unit}", columns, notes)
 
 

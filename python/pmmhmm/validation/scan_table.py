@@ -9,39 +9,61 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn
+from pmmhmm.estimation.decay import has_short_runs
 from pmmhmm.estimation.msm import msm_prepared
-from pmmhmm.estimation.pmm import pmm_prepared
+from pmmhmm.estimation.pmm import pmm_prepared, populations_drift
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.results import LagScan
+from pmmhmm.validation.sample import on_all_frames, stride_of
 from pmmhmm.validation.scanner import Scanner
 
 Interval = Callable[[PreparedData, HMM], Floats]
 
+ERRORS_TO_95 = 2.0  # standard errors, from the middle of an interval to its end
+
 
 def tabulate(
-    scanner: Scanner, lags: Sequence[int], interval: Interval | None = None, *, compared: bool = True
+    scanner: Scanner,
+    lags: Sequence[int],
+    whole: PreparedData,
+    interval: Interval | None = None,
+    *,
+    compared: bool = True,
 ) -> LagScan:
-    """The scan at these lags. Unless it is `compared`, the timescales of the MSM and the PMM are NaN."""
-    prepared = scanner.prepared
-    rows = {lag: _row(scanner, lag, interval, compared) for lag in sorted(set(lags))}
+    """The scan at these lags of the scanner's sample, in terms of the `whole` data.
+
+    Unless it is `compared`, the timescales of the MSM and the PMM are NaN.
+    """
+    stride, models = stride_of(scanner.prepared, whole), list(map(scanner.models.get, lags))
+    equilibrium = not compared or _is_in_equilibrium(scanner)
+    rows = {lag: _row(scanner, lag, interval, compared, equilibrium) for lag in sorted(set(lags))}
     hmm, msm, pmm, low, high = np.stack([rows[lag] for lag in lags], axis=1)
     return LagScan(
-        np.array(lags, dtype=np.int64),
-        np.array(lags) * prepared.dt,
+        np.array(lags, dtype=np.int64) * stride,
+        np.array(lags) * scanner.prepared.dt,
         hmm,
         msm,
         pmm,
         None if interval is None else low,
         None if interval is None else high,
-        tuple(map(scanner.models.get, lags)),
+        tuple(model and on_all_frames(model, whole) for model in models),
         tuple(map(scanner.reasons.get, lags)),
-        (*prepared.warnings, *(each.message for each in scanner.warnings.summaries(lags))),
-        prepared.time_unit,
+        (*whole.warnings, *(each.message for each in scanner.warnings.summaries(lags, stride))),
+        whole.time_unit,
+        equilibrium,
     )
 
 
-def _row(scanner: Scanner, lag: int, interval: Interval | None, compared: bool) -> Floats:
+def _is_in_equilibrium(scanner: Scanner) -> bool:
+    """Whether the runs are long enough for their starts not to matter."""
+    if not scanner.models:
+        return True
+    model = scanner.models[max(scanner.models)]
+    return not (has_short_runs(scanner.prepared, model) or populations_drift(scanner.prepared, model.lag))
+
+
+def _row(scanner: Scanner, lag: int, interval: Interval | None, compared: bool, equilibrium: bool) -> Floats:
     """The timescales of the HMM, the MSM and the PMM, and the two ends of the HMM's intervals."""
     prepared, model = scanner.prepared, scanner.models.get(lag)
     row = np.full((5, scanner.n_states - 1), np.nan)
@@ -50,9 +72,13 @@ def _row(scanner: Scanner, lag: int, interval: Interval | None, compared: bool) 
         row[0] = model.timescales
         if compared:
             msm = attempt("MSM", partial(_msm_timescales, scanner, lag))
-            pmm = attempt("PMM", lambda: pmm_prepared(prepared, scanner.n_states, lag).timescales)
+            pmm = attempt(
+                "PMM", lambda: pmm_prepared(prepared, scanner.n_states, lag, equilibrium).timescales
+            )
             row[1, : len(msm)], row[2, : len(pmm)] = msm, pmm
-        if interval is not None:
+        if lag in scanner.errors:
+            row[3:] = model.timescales * np.exp(np.outer([-ERRORS_TO_95, ERRORS_TO_95], scanner.errors[lag]))
+        elif interval is not None:
             ends = attempt("interval", partial(interval, prepared, model))
             row[3 : 3 + len(ends)] = ends.reshape(-1, row.shape[1])
     scanner.step()

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pmmhmm._types import Floats
 from pmmhmm.errors import DataWarning, InputError, collect_warnings
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData
@@ -32,6 +33,7 @@ class Scanner:
     options: dict[str, Any]
     step: Callable[[], object] = lambda: None
     models: dict[int, HMM] = field(default_factory=dict)
+    errors: dict[int, Floats] = field(default_factory=dict)  # as `plateau.drifts` takes them
     reasons: dict[int, str] = field(default_factory=dict)
     warnings: WarningsByLag = field(default_factory=WarningsByLag)
 
@@ -83,6 +85,8 @@ class Scanner:
 
     def finish(self, lag: int) -> HMM:
         """Take the model at `lag` on to the usual tolerance, if a bounded number of iterations gets there."""
+        if lag in self.errors:  # it is anchored, and has no likelihood to climb
+            return self.models[lag]
         return self.fit(lag, self.models.pop(lag), max_iter=self._few_iterations)
 
     def fit(self, lag: int, init: HMM | None, **options: Any) -> HMM:

@@ -1,0 +1,42 @@
+"""The scan of models whose transitions come from the decay of correlations."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pmmhmm._types import Floats
+from pmmhmm.errors import collect_warnings
+from pmmhmm.estimation.anchoring import anchored
+from pmmhmm.estimation.decay import Decay
+from pmmhmm.models.hmm import HMM
+from pmmhmm.validation.doubling_lags import longest_scanned_lag
+from pmmhmm.validation.plateau import LEVEL
+from pmmhmm.validation.scanner import Scanner
+
+_RATIO = 1.6  # of one lag to the next; short runs leave no room for octaves
+_MOST_LAGS = 7
+_LITTLE_NOISIER = 1.3
+_USELESS = 0.5  # as the standard error of the logarithm of a timescale
+
+
+def anchored_scan(fitted: Scanner, model: HMM) -> Scanner:
+    """The scan again, with anchored models. It lacks the lags at which the decay is lost in the noise."""
+    prepared = fitted.prepared
+    scanner = Scanner(prepared, fitted.n_states, fitted.options, fitted.step)
+    longest = min(longest_scanned_lag(prepared), model.timescales.min() / model.dt / 2)
+    for lag in np.unique(np.round(longest / _RATIO ** np.arange(_MOST_LAGS)).clip(1)).astype(int).tolist():
+        decay = Decay.of(prepared, model.n_states, lag)
+        errors: Floats = np.full(1, np.inf) if decay is None else decay.timescales()[1]
+        if decay is not None and errors.max() < _USELESS:
+            with collect_warnings() as warnings:
+                scanner.models[lag], scanner.errors[lag] = anchored(prepared, model, decay), errors
+            scanner.warnings.record(lag, "hmm", warnings)
+        scanner.step()
+    return scanner
+
+
+def sharp_lags(errors: dict[int, Floats], drifts: dict[int, float]) -> list[int]:
+    """The lags on the plateau, from the longest that costs little precision, which is the least biased."""
+    level = {lag: error.mean() for lag, error in sorted(errors.items()) if drifts[lag] <= LEVEL}
+    first = max((lag for lag in level if level[lag] <= _LITTLE_NOISIER * min(level.values())), default=0)
+    return [lag for lag in level if lag >= first]
