@@ -20,8 +20,8 @@ from pmmhmm.outputs.photons import Photons
 from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.photon_cells import PhotonCells
 
-_PERIOD_IN_SPANS = 1.5  # the room beyond the bins takes the tails
-_LAST_FREQUENCY = 6.5  # over the least width; a normal distribution's φ is 7e-10 there
+_PERIOD_IN_SPANS = 1.5  # at least
+_TAIL = 6.5  # widths; a normal density and its transform have fallen to 7e-10 there
 _NARROWEST = 1e-3  # of the span
 _QUANTILES = 64
 _WILD_BEYOND = 0.1  # the share of the wild frames past each end
@@ -46,7 +46,7 @@ class CellSeries(ABC):
         return self.width_range[1] > 0
 
     @abstractmethod
-    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
+    def terms(self, means: Floats, widths: Floats) -> tuple[Floats, np.ndarray]:
         """The frequencies, from 0, and the coefficients, shape (n, frequencies)."""
 
     @abstractmethod
@@ -75,17 +75,20 @@ class _NormalSeries(CellSeries):
         self.wild = (1 - 2 * _WILD_BEYOND) * np.diff(bins.edges) / (high - low)
         self.wild[[0, -1]] += _WILD_BEYOND
         self.mean_range, self.width_range = (low, high), (_NARROWEST * (high - low), (high - low) / 2)
-        self._edges = np.concatenate([[-0.5], (bins.edges[1:-1] - self.centre) / self._period, [0.5]])
-        self._coefficients = np.diff(self._edges)[:, None].astype(complex)
+        self._inner_edges = bins.edges[1:-1] - self.centre
+        self._coefficients: dict[float, np.ndarray] = {}
 
-    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
-        turns = _LAST_FREQUENCY * self._period / max(least_width, self.width_range[0]) / (2 * np.pi)
-        count, coefficients = math.ceil(turns) + 1, self._coefficients
-        if count > coefficients.shape[1]:
-            angles = 2 * np.pi * np.arange(1, 2 * count)
-            integrals = np.diff(np.exp(-1j * np.outer(self._edges, angles)), axis=0) * (2j / angles)
-            self._coefficients = coefficients = np.column_stack([np.diff(self._edges), integrals])
-        return 2 * np.pi / self._period * np.arange(count), coefficients[:, :count]
+    def terms(self, means: Floats, widths: Floats) -> tuple[Floats, np.ndarray]:
+        period, reach = self._period, float((np.abs(means - self.centre) + _TAIL * widths).max())
+        while period < 2 * reach:  # else one tail would wrap into the other end bin
+            period *= _PERIOD_IN_SPANS
+        count = math.ceil(_TAIL * period / max(widths.min(), self.width_range[0]) / (2 * np.pi)) + 1
+        coefficients = self._coefficients.get(period)
+        if coefficients is None or count > coefficients.shape[1]:
+            edges, angles = np.r_[-0.5, self._inner_edges / period, 0.5], 2 * np.pi * np.arange(1, 2 * count)
+            integrals = np.diff(np.exp(-1j * np.outer(edges, angles)), axis=0) * (2j / angles)
+            self._coefficients[period] = coefficients = np.column_stack([np.diff(edges), integrals])
+        return 2 * np.pi / period * np.arange(count), coefficients[:, :count]
 
     def noise(self, means: Floats, widths: Floats) -> Floats:
         return widths
@@ -123,7 +126,7 @@ class _BinomialSeries(CellSeries):
         solved = (binomials.T @ left[:, kept] / values[kept]) @ right[kept]
         self._coefficients = shares[:, None] * (solved[:, :count] + 1j * solved[:, count:])
 
-    def terms(self, least_width: float) -> tuple[Floats, np.ndarray]:
+    def terms(self, means: Floats, widths: Floats) -> tuple[Floats, np.ndarray]:
         return self._frequencies, self._coefficients
 
     def noise(self, means: Floats, widths: Floats) -> Floats:

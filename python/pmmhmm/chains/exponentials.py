@@ -13,7 +13,7 @@ _ORDER, _LARGEST_NORM = 10, 0.5  # the Taylor series is then good to 1e-11
 
 
 class Exponentials:
-    """exp(A) for matrices of shape (k, m, m), by scaling and squaring. What no path reaches stays exactly 0."""
+    """exp(A) for matrices of shape (k, m, m), by scaling and squaring. What no path reaches stays 0."""
 
     def __init__(self, matrices: np.ndarray) -> None:
         norm = float(np.abs(matrices).sum(axis=2).max())

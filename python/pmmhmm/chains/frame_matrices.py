@@ -44,7 +44,7 @@ class FrameMatrices:
 
     def __init__(self, mechanism: Mechanism, series: CellSeries) -> None:
         self._mechanism, self._series = mechanism, series
-        self._frequencies, self._coefficients = series.terms(float(mechanism.widths.min()))
+        self._frequencies, self._coefficients = series.terms(mechanism.means, mechanism.widths)
         exposure, generator, m = mechanism.exposure, mechanism.generator, len(mechanism.means)
         omega = self._frequencies[:, None]
         self._exponents = 1j * omega * (mechanism.means - series.centre) - (omega * mechanism.widths) ** 2 / 2

@@ -151,7 +151,7 @@ def as_scheme(scheme: Any) -> Scheme:
         return Scheme(scheme)
     if isinstance(scheme, bool) or not isinstance(scheme, numbers.Integral) or int(scheme) < 1:
         raise InputError(
-            f'scheme must be a Scheme, a text such as "C1 <-> C2 <-> O", or a number of states; got {scheme!r}.'
+            f'scheme must be a Scheme, a text such as "C1 <-> C2 <-> O", or a count; got {scheme!r}.'
         )
     count = int(scheme)
     if count > MAX_LEVELS:
@@ -215,7 +215,8 @@ def _error_at(text: str, place: int, problem: str) -> InputError:
     start = max(place - _SHOWN_CHARACTERS, 0)
     shown = re.sub(r"\s", " ", text[start : place + _SHOWN_CHARACTERS])
     return InputError(
-        f"The scheme cannot be read at character {place + 1}: {problem}.\n  {shown}\n  {' ' * (place - start)}^"
+        f"The scheme cannot be read at character {place + 1}: {problem}.\n"
+        f"  {shown}\n  {' ' * (place - start)}^"
     )
 
 

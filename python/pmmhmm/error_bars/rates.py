@@ -53,8 +53,8 @@ def _optimum(likelihood: Likelihood, model: HMM) -> RateFit:
     best = likelihood.maximise(given, _TOLERANCE, _MOST_ITERATIONS)
     if (gain := best.log_likelihood - given.log_likelihood) > _NOT_THE_BEST:
         warn(
-            f"The model is not the best fit to this data: fitting it again gained {gain:,.1f} in log-likelihood, "
-            "and the intervals are about that fit. Pass the data that the model was fitted to.",
+            f"The model is not the best fit to this data: fitting it again gained {gain:,.1f} in "
+            "log-likelihood, and the intervals are about that fit. Pass the data that was fitted.",
             ModelWarning,
         )
     return best
@@ -115,8 +115,8 @@ def _posterior(
     r_hat, effective = mixing(rates / (rates.mean(axis=(0, 1)) + 1e-300))
     if r_hat > _LARGEST_R_HAT:
         warn(
-            f"The {CHAINS} chains of the sampler have not mixed: R-hat is {r_hat:.2f}, so the intervals are rough. "
-            "Raise n_samples, or use a smaller scheme.",
+            f"The {CHAINS} chains of the sampler have not mixed: R-hat is {r_hat:.2f}, so the intervals "
+            "are rough. Raise n_samples, or use a smaller scheme.",
             ConvergenceWarning,
         )
     return positions.transpose(1, 0, 2).reshape(-1, positions.shape[2])[:count], r_hat, effective

@@ -8,8 +8,9 @@ from pmmhmm._progress import progress_bar
 from pmmhmm._seeds import generator
 from pmmhmm._types import Seed
 from pmmhmm.chains.scheme import Scheme, as_scheme
-from pmmhmm.estimation.rates.balance import check_can_balance, tested_for_balance
-from pmmhmm.estimation.rates.cell_data import in_cells
+from pmmhmm.errors import InputError
+from pmmhmm.estimation.rates.balance import check_constraints, tested_for_balance
+from pmmhmm.estimation.rates.cell_data import FAMILIES, in_cells
 from pmmhmm.estimation.rates.conversion import checked_model, point_of
 from pmmhmm.estimation.rates.coordinates import Hypothesis, checked_exposure
 from pmmhmm.estimation.rates.likelihood import Likelihood
@@ -57,7 +58,7 @@ def fit_rates(
     bins : int or array_like, optional
         The fine bins that the signal is put in. By default they are a fifth of the noise wide.
     init : HMM, optional
-        The starting model, with its states in the scheme's order. By default the fit finds its own.
+        The starting model, with its states in the scheme's order. It brings its kind of outputs.
     tol : float
         The fit ends when five iterations raise the log-likelihood by less than this.
     max_iter : int
@@ -87,11 +88,10 @@ def fit_rates(
     """
     scheme, rng = as_scheme(scheme), generator(seed)
     settings = Settings(scheme.n_states, start, init=init, tol=tol, max_iter=max_iter)
-    if reversible:
-        check_can_balance(scheme)
+    check_constraints(scheme, reversible, start)
     hypothesis = Hypothesis(scheme, checked_exposure(exposure), bool(reversible), start)
-    if init is not None and client is None:
-        data = repeated_on(data, init.preparation)
+    if init is not None:
+        data, outputs = repeated_on(data, init.preparation), _family_of(init)
     with in_cells(data, outputs, bins, threads, client) as cells, progress_bar("fit", progress) as bar:
         cells.advance, likelihood = bar.update, Likelihood(cells, hypothesis)
         if init is None:
@@ -103,3 +103,9 @@ def fit_rates(
         if reversible is None:
             fit = tested_for_balance(cells, fit, tol, settings.max_iter)[0]
         return checked_model(cells, fit)
+
+
+def _family_of(init: HMM) -> Any:
+    if init.outputs._NAME not in FAMILIES:
+        raise InputError(f"init needs Gaussian or photon outputs, but it has {init.outputs._description()}.")
+    return init.outputs._NAME

@@ -185,8 +185,8 @@ def _doubts(judge: Judge, growth: Growth) -> tuple[Doubt, ...]:
     if gain > judge.price:
         cause = "Many frames lie between the levels, more than the jumps explain"
         evidence = (
-            f"States far briefer than a frame would add {gain:,.0f} to the log-likelihood beyond their price. "
-            "There may be visits too brief to resolve, a level that was missed, or molecules that differ"
+            f"States far briefer than a frame would add {gain:,.0f} to the log-likelihood beyond their "
+            "price. There may be visits too brief to resolve, a missed level, or molecules that differ"
         )
         return (Doubt(cause, evidence, f"Look at the traces and the histogram. {remedy}"),)
     return ()

@@ -15,8 +15,16 @@ from pmmhmm.estimation.rates.starts import refit
 SIGNIFICANCE = 0.01
 
 
-def check_can_balance(scheme: Scheme) -> None:
-    if (driven := driven_links(scheme.links)).any():
+def check_constraints(scheme: Scheme, reversible: bool | None, start: str) -> None:
+    if reversible not in (None, True, False):
+        raise InputError(f"reversible must be True, False or None; got {reversible!r}.")
+    driven = driven_links(scheme.links)
+    if start == "equilibrium" and (final := scheme.links & ~scheme.links.T & ~driven).any():
+        raise InputError(
+            f"There is no way back from {jump_names(scheme, final)}, so in equilibrium it never happens. "
+            'Use start="free".'
+        )
+    if reversible and driven.any():
         raise InputError(
             f"Detailed balance cannot hold on a cycle with one-way links ({jump_names(scheme, driven)}). "
             "Make them two-way, or leave out reversible=True."

@@ -13,7 +13,7 @@ import numpy as np
 from pmmhmm._types import Floats
 from pmmhmm.chains.cell_series import series_for
 from pmmhmm.engine import Engine, EStep, LocalEngine
-from pmmhmm.errors import InputError, PmmhmmWarning, collect_warnings, warn_again
+from pmmhmm.errors import DataWarning, InputError, PmmhmmWarning, collect_warnings, warn, warn_again
 from pmmhmm.estimation.prepared_data import open_engine, part_of
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.inference.parameters import Statistics, StepParameters
@@ -23,6 +23,7 @@ from pmmhmm.preparation.levels import central_range, joined, noise_width
 from pmmhmm.preparation.photon_cells import PhotonCells
 from pmmhmm.trajectories import Trajectories
 
+FAMILIES = ("gaussian", "photons")
 _PART_FRAMES = 1_000_000
 _TABLE_FRAMES = 100_000  # a pass over so many costs about as much as its matrices
 _BINS_IN_A_WIDTH = 5  # the bins then lose 0.3% of the information on a level
@@ -106,7 +107,7 @@ def in_cells(
     data: Any, outputs: str, cells: Any = None, threads: int | None = None, client: Any = None
 ) -> Iterator[CellData]:
     """Open the data, in the given cells or bins, or else in cells that suit its noise."""
-    if outputs not in ("gaussian", "photons"):
+    if outputs not in FAMILIES:
         raise InputError(f'For rates on a scheme, outputs must be "gaussian" or "photons"; got {outputs!r}.')
     with open_engine(data, "any", threads, client) as engine:
         sample = part_of(engine, _PART_FRAMES)
@@ -125,8 +126,8 @@ def _check_signal(sample: Trajectories, outputs: str) -> None:
         raise InputError("These data are labels, but rates are fitted to the signal. Pass the raw signal.")
     if outputs == "gaussian" and sample.n_columns != 1:
         raise InputError(
-            f"Rates are fitted to one value a frame, but the data has {sample.n_columns} columns. Choose one; "
-            'for donor and acceptor, use pmmhmm.fret(data) or outputs="photons".'
+            f"Rates are fitted to one value a frame, but the data has {sample.n_columns} columns. "
+            'Choose one; for donor and acceptor, use pmmhmm.fret(data) or outputs="photons".'
         )
     if outputs == "photons" and sample.n_columns != 2:
         raise InputError(
@@ -150,7 +151,15 @@ def _photon_cells(sample: Trajectories, given: Any) -> PhotonCells:
     totals = np.concatenate([counts.sum(axis=1, dtype=float) for counts in sample])
     if not (totals > 0).any():
         raise InputError("These frames hold no photons. Check the file and the columns.")
-    return PhotonCells.for_totals(totals[np.isfinite(totals)])
+    totals = totals[np.isfinite(totals)]
+    cells = PhotonCells.for_totals(totals)
+    if (typical := np.median(totals)) > 2 * cells.totals[-1]:
+        warn(
+            f"The frames hold about {typical:,.0f} photons, but count as if they held {cells.totals[-1]}. "
+            "For so bright a signal, fit the efficiency from pmmhmm.fret with Gaussian outputs.",
+            DataWarning,
+        )
+    return cells
 
 
 def _fine_bins(sample: Trajectories) -> Bins:

@@ -8,7 +8,7 @@ from pmmhmm._types import Floats
 from pmmhmm.chains.frame_matrices import Mechanism
 from pmmhmm.chains.rates import RateChain
 from pmmhmm.chains.scheme import count_cycles
-from pmmhmm.errors import InputError, collect_warnings, warn_again
+from pmmhmm.errors import collect_warnings, warn_again
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.coordinates import Hypothesis
 from pmmhmm.estimation.rates.diagnostics import warn_of_fit
@@ -74,8 +74,6 @@ def hypothesis_of(model: HMM) -> Hypothesis:
 def point_of(model: HMM, likelihood: Likelihood, *, as_start: bool) -> RateFit:
     """Any model with as many states and the same kind of outputs, as a point of this likelihood."""
     scheme, data = likelihood.hypothesis.scheme, likelihood.data
-    if not isinstance(model, HMM) or model.n_states != scheme.n_states:
-        raise InputError(f"init must be an HMM with the scheme's {scheme.n_states} states, in its order.")
     with collect_warnings():  # a start need not be exact
         rates, populations = model.rate_matrix.clip(0.0) * model.dt, model.stationary_distribution
     at = Mechanism(

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from pmmhmm.chains.frame_matrices import FrameMatrices
 from pmmhmm.chains.scheme import jump_names
 from pmmhmm.data.phrases import listing
 from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
@@ -19,7 +18,8 @@ _LEAST_SEPARATION = 0.25  # of two levels, in widths
 _MOST_WILD_SHARE = 0.02
 _FASTEST_RESOLVED = 3.0  # jumps in a frame
 _HIDDEN = 4.0  # how many times less well a rate is known than if its jumps could be counted
-_AVERAGING_GAIN = 10.0
+_AVERAGING_GAIN, _AVERAGING_ITERATIONS = 10.0, 4
+_HARMLESS_EXPOSURE = 0.15
 
 
 def warn_of_fit(data: CellData, fit: RateFit) -> None:
@@ -47,9 +47,11 @@ def _warn_of_wild_frames(fit: RateFit) -> None:
 def _warn_of_averaging(data: CellData, fit: RateFit) -> None:
     if fit.hypothesis.exposure != 0:
         return
-    averaged = FrameMatrices(replace(fit.mechanism, exposure=0.7), data.series)
-    gain = data.statistics(averaged.parameters()).log_likelihood - fit.log_likelihood
-    if gain > _AVERAGING_GAIN:
+    likelihood = Likelihood(data, replace(fit.hypothesis, exposure=None))
+    start = likelihood.near(replace(fit.mechanism, exposure=0.3), fit.visits)
+    averaged = likelihood.maximise(start, 1.0, _AVERAGING_ITERATIONS)
+    gain = averaged.log_likelihood - fit.log_likelihood
+    if gain > _AVERAGING_GAIN and averaged.mechanism.exposure > _HARMLESS_EXPOSURE:
         warn(
             f"The frames seem to average over time: that fits better by {gain:,.0f} in log-likelihood or "
             'more, so these rates are biased. Give the exposure, or exposure="fit".',
@@ -85,8 +87,8 @@ def _warn_of_fast_states(fit: RateFit) -> bool:
     fast = [fit.hypothesis.scheme.states[state] for state in np.flatnonzero(exits > _FASTEST_RESOLVED)]
     if fast:
         warn(
-            f"Some jumps are too fast for the frames: visits to {listing(fast)} last under a third of one, so "
-            "their rates are not resolved. Record faster, or use a smaller scheme.",
+            f"Some jumps are too fast for the frames: visits to {listing(fast)} last under a third of one, "
+            "so their rates are not resolved. Record faster, or use a smaller scheme.",
             ModelWarning,
         )
     return bool(fast)
@@ -98,8 +100,9 @@ def _warn_of_confounded_rates(data: CellData, fit: RateFit) -> None:
     hidden = errors > _HIDDEN / np.sqrt(4 * (fit.visits[:, None] + 1))
     loose = errors > 0.25 * np.sqrt(np.maximum(rates, rates.sum(axis=1, keepdims=True) / 3))
     if (which := hidden & loose & fit.hypothesis.scheme.links).any():
+        names = jump_names(fit.hypothesis.scheme, which)
         warn(
-            f"The data cannot tell some rates apart: other values of {jump_names(fit.hypothesis.scheme, which)} "
-            "fit as well. Remove a link or a state from the scheme, or add data.",
+            f"The data cannot tell some rates apart: other values of {names} fit as well. "
+            "Remove a link or a state from the scheme, or add data.",
             ModelWarning,
         )

@@ -71,7 +71,7 @@ def levels_sentence(fit: RateFit, n_modes: int, is_given: bool) -> str:
 
 def exposure_sentence(exposure: float | None, fitted: float, gain: float) -> str:
     if exposure == 0:
-        return f"The frames are taken as instants, as averaging over time adds only {gain:.1f} to the log-likelihood."
+        return f"The frames are instants: averaging over time adds only {gain:.1f} to the log-likelihood."
     share = "all" if exposure == 1 else f"{fitted:.0%}"
     return f"Each frame averages over {share} of its time, which adds {gain:,.0f} to the log-likelihood."
 
@@ -84,8 +84,8 @@ def states_sentence(growth: Growth, plain: RateFit, price: float, is_given: bool
     if scheme.n_states > scheme.n_levels:
         gain = growth.fit.log_likelihood - plain.log_likelihood
         found = (
-            f"The dwell times call for {scheme.n_states} states on these levels, which adds {gain:,.0f} to the "
-            "log-likelihood."
+            f"The dwell times call for {scheme.n_states} states on these levels, which adds "
+            f"{gain:,.0f} to the log-likelihood."
         )
     if growth.next_gain is None or growth.next_gain > 3 * price:
         return found
@@ -99,8 +99,8 @@ def links_sentence(fit: RateFit, price: float) -> str:
     if scheme.n_states == 2:
         return f"The scheme is {scheme}."
     return (
-        f"The scheme is {scheme}. A link is kept if it adds {price:.1f} to the log-likelihood for each of its "
-        "free rates (Schwarz's criterion)."
+        f"The scheme is {scheme}. A link is kept if it adds {price:.1f} to the log-likelihood for each "
+        "of its free rates (Schwarz's criterion)."
     )
 
 
@@ -108,7 +108,7 @@ def balance_sentence(fit: RateFit, p_value: float | None) -> str:
     if not count_cycles(fit.hypothesis.scheme.links):
         return "The scheme has no cycle, so detailed balance holds by itself."
     if p_value is None:
-        return f"The cycles are {'held to' if fit.hypothesis.balanced else 'free of'} detailed balance, as asked."
+        return f"Detailed balance is {'imposed' if fit.hypothesis.balanced else 'not imposed'}, as asked."
     chance = f"p = {p_value:.2g}" if p_value > 1e-12 else "p < 1e-12"
     if fit.hypothesis.balanced:
         return f"Detailed balance holds, as far as a likelihood-ratio test can tell ({chance})."
@@ -118,15 +118,20 @@ def balance_sentence(fit: RateFit, p_value: float | None) -> str:
 def agreement_sentence(model: HMM, rivals: Sequence[HMM]) -> str:
     if not rivals:
         return ""
-    common = []
+    common = ["the levels"]
     if all(np.allclose(_level_shares(rival), _level_shares(model), rtol=_AGREES) for rival in rivals):
         common.append("the share of time on each level")
-    for time in model.timescales:
-        if all((np.abs(rival.timescales / time - 1) < _AGREES).any() for rival in rivals):
-            common.append(f"the timescale of {format_time(time, model.time_unit)}")
+    times = [
+        format_time(time, model.time_unit)
+        for time in model.timescales
+        if all((np.abs(rival.timescales / time - 1) < _AGREES).any() for rival in rivals)
+    ]
+    if times:
+        common.append(f"the timescale{'s' * (len(times) > 1)} {' and '.join(times)}")
     return (
         f"The data cannot tell this scheme from {' or from '.join(str(rival.scheme) for rival in rivals)}. "
-        f"They agree on the levels{''.join(f', on {each}' for each in common)}, but not on every rate."
+        f"They agree on {', '.join(common[:-1])}{' and ' * (len(common) > 1)}{common[-1]}, "
+        "but not on every rate."
     )
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -47,10 +48,7 @@ def _with_new_level(judge: Judge, fit: RateFit) -> Iterator[Candidate]:
     noise, order = judge.data.series.noise(at.means, at.widths), np.argsort(at.means)
     hypothesis = replace(fit.hypothesis, scheme=as_scheme(n + 1), balanced=False)
     places = [(level, 0.5, -0.6 * noise[level], 0.6 * noise[level]) for level in range(n)]
-    places += [
-        (low, 0.03, 0.0, (at.means[high] - at.means[low]) / 2)
-        for low, high in zip(order, order[1:], strict=False)
-    ]
+    places += [(low, 0.03, 0.0, (at.means[high] - at.means[low]) / 2) for low, high in pairwise(order)]
     for level, share, old_shift, new_shift in places:
         states, shares = np.r_[np.arange(n), level], np.ones(n + 1)
         shares[[level, n]] = 1 - share, share
