@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
+from pmmhmm.data.phrases import listing
+from pmmhmm.errors import InputError
 from pmmhmm.kinetics.checks import as_states
 from pmmhmm.kinetics.frozen import Frozen
 
@@ -30,6 +32,9 @@ class DwellTimes(Frozen):
         The trajectory of the visit, and its first frame.
     n_states : int
     time_unit : str
+    state_names, state_levels : tuple of str
+        The name of each state and of its level. They are empty for an MSM.
+    dt : float
     """
 
     states: Integers
@@ -39,11 +44,40 @@ class DwellTimes(Frozen):
     starts: Integers
     n_states: int
     time_unit: str
+    state_names: tuple[str, ...] = ()
+    state_levels: tuple[str, ...] = ()
+    dt: float = 1.0
 
-    def of(self, state: int, *, include_censored: bool = False) -> Floats:
-        """The durations of the complete visits to a state."""
+    def of(self, state: int | str, *, include_censored: bool = False) -> Floats:
+        """The durations of the complete visits to a state, given by its index or its name."""
+        if isinstance(state, str):
+            if state not in self.state_names:
+                raise InputError(
+                    f"There is no state {state!r}; the names are {listing(self.state_names) or 'indices'}. "
+                    "For a level, call by_level() first."
+                )
+            state = self.state_names.index(state)
         chosen = np.isin(self.states, as_states(state, self.n_states, "state"))
         return self.durations[chosen if include_censored else chosen & ~self.censored]
+
+    def by_level(self) -> DwellTimes:
+        """The visits to the levels, which are what a recording shows. The levels take the place of the states.
+
+        Visits that follow each other on one level become one. Levels are in the order of their first states.
+        """
+        levels = tuple(dict.fromkeys(self.state_levels))
+        if len(levels) == len(self.state_levels):
+            return replace(self, state_names=levels) if levels else self
+        states = np.array([levels.index(level) for level in self.state_levels])[self.states]
+        stops = self.starts + np.rint(self.durations / self.dt)
+        goes_on = (np.diff(states) == 0) & (np.diff(self.trajectories) == 0) & (stops[:-1] == self.starts[1:])
+        firsts = np.flatnonzero(np.r_[True, ~goes_on][: len(states)])
+        durations, censored = (
+            np.add.reduceat(self.durations, firsts),
+            np.maximum.reduceat(self.censored, firsts),
+        )
+        visits = states[firsts], durations, censored, self.trajectories[firsts], self.starts[firsts]
+        return DwellTimes(*visits, len(levels), self.time_unit, levels, levels, self.dt)
 
     def __repr__(self) -> str:
         return f"<DwellTimes: {len(self.states):,} visits, {self.censored.sum():,} of them censored>"
@@ -62,8 +96,31 @@ def dwell_times(
     censored = first | last | np.roll(gap, 1) | np.roll(gap, -1)
     seen = ~gap
     return DwellTimes(
-        states[seen], durations[seen], censored[seen], trajectories[seen], starts[seen], n_states, time_unit
+        states[seen],
+        durations[seen],
+        censored[seen],
+        trajectories[seen],
+        starts[seen],
+        n_states,
+        time_unit,
+        dt=dt,
     )
+
+
+def with_gaps(visits: Visits, gaps: Integers, length: int, longest_bridged: Floats) -> Visits:
+    """The visits with the state −1 in the `gaps`, which are rows (start, stop).
+
+    A gap inside the trajectory is bridged if it is short for the states at both of its ends.
+    """
+    starts, states = visits
+    at_ends = states[starts.searchsorted(gaps - [0, 1], side="right") - 1]
+    too_long = gaps[:, 1] - gaps[:, 0] > longest_bridged[at_ends].min(axis=1)
+    edges = gaps[too_long | (gaps[:, 0] == 0) | (gaps[:, 1] == length)].ravel()
+    frames = np.union1d(starts, edges[edges < length])
+    in_gap = edges.searchsorted(frames, side="right") % 2 == 1
+    marked = np.where(in_gap, -1, states[starts.searchsorted(frames, side="right") - 1])
+    new = np.r_[True, marked[1:] != marked[:-1]]
+    return frames[new], marked[new]
 
 
 def runs(chunks: Iterable[np.ndarray]) -> Visits:

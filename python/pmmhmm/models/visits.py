@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import math
-import tempfile
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pmmhmm._seeds import generator
-from pmmhmm._types import Integers, Seed
-from pmmhmm.data.arrays import float_chunks, split_by_lengths, whole_number
+from pmmhmm._types import Floats, Integers, Seed
+from pmmhmm.data.arrays import float_chunks, whole_number
 from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.inference.frames import known_label_frames
+from pmmhmm.inference.gaps import gaps_in, is_missing
+from pmmhmm.inference.passes import Passes
 from pmmhmm.kinetics import dwells
 from pmmhmm.kinetics.checks import NO_LIMIT
+from pmmhmm.preparation.base import room_for
 from pmmhmm.trajectories import Trajectories
 
-if TYPE_CHECKING:
-    from pmmhmm.models.hmm import HMM
-    from pmmhmm.models.msm import MSM
-
-_VALUES_IN_MEMORY = 1 << 25  # larger decodings go through temporary files
+_BRIDGED = 0.1  # of a state's lifetime: a visit runs through a gap that is unlikely to hide a jump
+_VISITED = 0.5  # frames
 
 
 class LabelIndex:
@@ -39,32 +39,59 @@ class LabelIndex:
         return np.where(self._sorted[nearest] == values, self._order[nearest], -1)
 
 
-def hidden_dwell_times(model: HMM, data: Trajectories) -> dwells.DwellTimes:
-    paths = model.viterbi(data, _scratch(data, (), np.int16))
+def hidden_dwell_times(model: Any, data: Trajectories, threads: int | None = None) -> dwells.DwellTimes:
+    """The visits along an HMM's most likely path. `data` is as the model sees it, here and below."""
+    parameters, paths = model._parameters(), room_for(data.lengths, (), np.int16)
+    frames = parameters.frames(data, threads)
+    Passes(frames, model.n_states, model.lag).write_viterbi(parameters, paths)
     visits = [dwells.majority_visits(path, model.lag, model.n_states) for path in paths]
+    longest_bridged = np.maximum(_BRIDGED * model.lifetimes / model.dt, 1)
+    for index, gaps in gaps_in(frames).items():
+        visits[index] = dwells.with_gaps(visits[index], gaps, len(paths[index]), longest_bridged)
+    found = dwells.dwell_times(visits, data.lengths, model.n_states, model.dt, model.time_unit)
+    return replace(found, state_names=model.state_names, state_levels=model.state_levels)
+
+
+def observed_dwell_times(model: Any, data: Trajectories) -> dwells.DwellTimes:
+    visits = list(map(dwells.runs, _observed_states(model.labels, data)))
     return dwells.dwell_times(visits, data.lengths, model.n_states, model.dt, model.time_unit)
 
 
-def observed_dwell_times(model: MSM, data: Trajectories) -> dwells.DwellTimes:
-    visits = list(map(dwells.runs, _observed_states(model, data)))
-    return dwells.dwell_times(visits, data.lengths, model.n_states, model.dt, model.time_unit)
+def hidden_frames(model: Any, data: Trajectories, n: int, seed: Seed) -> list[Integers]:
+    return _with_warning(*_hidden_sample(model, data, n, seed))
 
 
-def hidden_frames(model: HMM, data: Trajectories, n: int, seed: Seed) -> list[Integers]:
-    sample, offset = _Reservoir(model.n_states, n, seed), 0
-    posteriors = model.posteriors(data, _scratch(data, (model.n_states,), np.float64))
-    for weights in float_chunks(posteriors, model.n_states):
+def observed_frames(model: Any, data: Trajectories, n: int, seed: Seed) -> list[Integers]:
+    return _with_warning(*_observed_sample(model, data, n, seed))
+
+
+def frames_and_totals(model: Any, data: Any, n: int, seed: Seed) -> tuple[list[Integers], Floats]:
+    """`sample_frames` of an HMM or an MSM on the user's data, and how many seen frames each state has."""
+    sample = _hidden_sample if hasattr(model, "outputs") else _observed_sample
+    return sample(model, model._observations(data), n, seed)
+
+
+def _hidden_sample(model: Any, data: Trajectories, n: int, seed: Seed) -> tuple[list[Integers], Floats]:
+    sample, offset, m = _Reservoir(model.n_states, n, seed), 0, model.n_states
+    parameters, posteriors = model._parameters(), room_for(data.lengths, (m,))
+    frames = parameters.frames(data, None)
+    Passes(frames, m, model.lag).write_posteriors(parameters, posteriors)
+    for each, observed in zip(posteriors, data, strict=True):
+        for begin in range(0, len(each), dwells.CHUNK):
+            part = slice(begin, begin + dwells.CHUNK)
+            each[part][is_missing(frames, observed[part])] = 0.0
+    for weights in float_chunks(posteriors, m):
         for state, cumulative in enumerate(weights.T.cumsum(axis=1)):
             _, slots = sample.make_room(np.array([state]), cumulative[-1:])
             draws = sample.rng.random(len(slots)) * cumulative[-1]
             sample.frames[state, slots] = offset + cumulative[:-1].searchsorted(draws, side="right")
         offset += len(weights)
-    return sample.pairs(data.lengths)
+    return sample.pairs(data.lengths), sample.totals
 
 
-def observed_frames(model: MSM, data: Trajectories, n: int, seed: Seed) -> list[Integers]:
+def _observed_sample(model: Any, data: Trajectories, n: int, seed: Seed) -> tuple[list[Integers], Floats]:
     sample, offset = _Reservoir(model.n_states, n, seed), 0
-    for trajectory in _observed_states(model, data):
+    for trajectory in _observed_states(model.labels, data):
         for chunk in trajectory:
             by_state = np.argsort(chunk, kind="stable")[np.count_nonzero(chunk < 0) :]
             states, firsts, counts = np.unique(chunk[by_state], return_index=True, return_counts=True)
@@ -73,7 +100,14 @@ def observed_frames(model: MSM, data: Trajectories, n: int, seed: Seed) -> list[
                 offset + by_state[firsts[rows] + sample.rng.integers(counts[rows])]
             )
             offset += len(chunk)
-    return sample.pairs(data.lengths)
+    return sample.pairs(data.lengths), sample.totals
+
+
+def _with_warning(frames: list[Integers], totals: Floats) -> list[Integers]:
+    if (totals < _VISITED).any():
+        states = np.array2string(np.flatnonzero(totals < _VISITED), threshold=10, separator=", ")
+        warn(f"the data never visits the states {states}, so they get no frames. Pass more data", DataWarning)
+    return frames
 
 
 class _Reservoir:
@@ -82,61 +116,28 @@ class _Reservoir:
     def __init__(self, n_states: int, n: int, seed: Seed) -> None:
         self.frames = np.zeros((n_states, whole_number(n, "n", 1, NO_LIMIT)), np.int64)
         self.rng = generator(seed)
-        self._totals = np.zeros(n_states)
+        self.totals = np.zeros(n_states)
 
     def make_room(self, states: Integers, weights: np.ndarray) -> tuple[np.ndarray, ...]:
         """The slots that the next chunk fills, as (position in `states`, slot)."""
-        self._totals[states] += weights
+        self.totals[states] += weights
         draws = self.rng.random((len(states), self.frames.shape[1]))
-        return np.nonzero(draws * self._totals[states, None] < weights[:, None])
+        return np.nonzero(draws * self.totals[states, None] < weights[:, None])
 
     def pairs(self, lengths: Integers) -> list[Integers]:
         """Rows (trajectory, frame) for each state; none where the data has less than half a frame of it."""
-        visited = self._totals >= 0.5
-        if not visited.all():
-            states = np.array2string(np.flatnonzero(~visited), threshold=10, separator=", ")
-            warn(
-                f"the data never visits the states {states}, so they get no frames. Pass more data",
-                DataWarning,
-            )
+        visited = self.totals >= _VISITED
         starts = np.cumsum(lengths) - lengths
         trajectories = starts.searchsorted(self.frames, side="right") - 1
         pairs = np.stack([trajectories, self.frames - starts[trajectories]], axis=-1)
         return [rows if seen else rows[:0] for rows, seen in zip(pairs, visited, strict=True)]
 
 
-def _scratch(data: Trajectories, frame_shape: tuple[int, ...], dtype: type) -> list[np.ndarray] | None:
-    """Room on disk for a decoding that is too large for memory. The file has no name."""
-    shape = (data.n_frames, *frame_shape)
-    if math.prod(shape) <= _VALUES_IN_MEMORY:
-        return None
-    with tempfile.TemporaryFile() as file:
-        return split_by_lengths(np.memmap(file, dtype, "w+", shape=shape), data.lengths)
-
-
-def _observed_states(model: MSM, data: Trajectories) -> Iterator[Iterator[Integers]]:
+def _observed_states(labels: Integers, data: Trajectories) -> Iterator[Iterator[Integers]]:
     """For each trajectory, its states in chunks, with -1 for a missing frame or an unknown label."""
-    if data.n_columns > 1:
-        raise InputError(f"an MSM needs one label a frame, but the data has {data.n_columns} columns")
-    index, unknown = LabelIndex(model.labels), 0
-
-    def chunks(number: int) -> Iterator[Integers]:
-        nonlocal unknown
-        for begin in range(0, len(data[number]), dwells.CHUNK):
-            values = np.asarray(data[number][begin : begin + dwells.CHUNK])
-            invalid = np.flatnonzero((values > np.floor(values)) | (values < -1) | np.isinf(values))
-            if len(invalid):
-                raise InputError(
-                    f"trajectory {number} has {values[invalid[0]]} at frame {begin + invalid[0]}, which is "
-                    "no label. Labels are whole numbers from 0, and -1 marks a missing frame"
-                )
-            states = index.find(values)
-            unknown += int(np.count_nonzero((states < 0) & (values >= 0)))
-            yield states
-
-    yield from map(chunks, range(len(data)))
-    if unknown:
-        warn(
-            f"{unknown:,} frames have labels that the model lacks, and count as missing",
-            DataWarning,
+    known_label_frames(data, np.sort(labels))  # refuses what is no label, and warns of unknown ones
+    index = LabelIndex(labels)
+    for array in data:
+        yield (
+            index.find(array[begin : begin + dwells.CHUNK]) for begin in range(0, len(array), dwells.CHUNK)
         )

@@ -154,8 +154,6 @@ class _Visits:
         """Whether a level is rare, and is entered alike from several levels and in all molecules, as a dark state is."""
         live = live & (self.frames > 0.02 * self.frames[live].sum())
         returning = states[self.states] & self._around(live)[1]
-        if returning.sum() < fewest:
-            return False
         if live.sum() < 2 or self.lengths[returning].sum() > _MOST_BLINKING * self.frames[live].sum():
             return False
         by_stretch = np.bincount(self.owners, self.lengths * live[self.states], self._n_stretches)
@@ -167,7 +165,7 @@ class _Visits:
         entered = states[self.states[1:]] & (self.owners[1:] == self.owners[:-1])
         entries = np.bincount(self.states[:-1][entered], minlength=len(live))[live]
         alike = entries.sum() * self.frames[live] / self.frames[live].sum()
-        return bool((entries + 2 * np.sqrt(alike) >= 0.5 * alike).all())
+        return bool(entries.sum() >= fewest and (entries + 2 * np.sqrt(alike) >= 0.5 * alike).all())
 
     def _around(self, live: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each visit, whether its stretch has a visit to one of these states before it, and after it."""
