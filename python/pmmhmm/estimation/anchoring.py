@@ -14,8 +14,10 @@ from pmmhmm.estimation.balance import warn_if_driven
 from pmmhmm.estimation.conversion import from_model, m_step_for, state_order, to_model
 from pmmhmm.estimation.decay import Decay, propagator
 from pmmhmm.estimation.m_step import MStep
+from pmmhmm.estimation.pmm_any_start import balancing_weights
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.parameters import Parameters, Statistics
+from pmmhmm.kinetics.stationary import stationary_distribution
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.outputs.base import Outputs
@@ -41,11 +43,19 @@ class Anchor:
 
     def maximise(self, statistics: Statistics, previous: Parameters, products: Floats) -> Parameters:
         outputs = previous.outputs._maximise(statistics.outputs, self.m_step.data)
-        means = _outputs_on_labels(self.prepared, outputs) @ self.decay.functions
+        means = self._in_equilibrium(outputs, previous, products) @ self.decay.functions
         transitions = means @ propagator(products) @ np.linalg.pinv(means)
         jumps = statistics.transitions.sum(axis=1, keepdims=True) * transitions.clip(0.0)
         chain = self.m_step.chain.maximise(jumps, statistics.first_states, previous.transitions)
         return Parameters(*chain, outputs)
+
+    def _in_equilibrium(self, outputs: Outputs, previous: Parameters, products: Floats) -> Floats:
+        """The outputs (m, n) on the labels, without the excess of barriers that chosen starts may have."""
+        table = _outputs_on_labels(self.prepared, outputs)
+        weights = self.decay.functions @ balancing_weights(*products)
+        wanted = (self.prepared.transition_counts(2 * self.decay.lag).T @ weights).clip(1e-12)
+        table = table * wanted / (stationary_distribution(previous.transitions) @ table)
+        return table / table.sum(axis=1, keepdims=True)
 
 
 def anchored(prepared: PreparedData, fitted: HMM, decay: Decay) -> HMM:

@@ -13,11 +13,11 @@ import numpy as np
 from scipy import linalg
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.estimation.pmm_spectrum import leading_directions, signed_rows, symmetric_correlation
+from pmmhmm.estimation.pmm_spectrum import leading_functions, signed_rows
+from pmmhmm.estimation.pmm_support import compact
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.estimation.triples import sum_triples
 from pmmhmm.inference.blocks import Blocks
-from pmmhmm.kinetics.matrices import row_sums
 
 _LEAST_WEIGHT = 1e-12  # of a label in equilibrium
 _PRODUCTS_AT_ONCE = 1 << 17
@@ -27,12 +27,8 @@ def slow_functions(prepared: PreparedData, lag: int, rank: int) -> Floats:
     """The constant and the functions of the label (n, rank) in which the slow processes show best."""
     # Functions picked at one lag would fit its noise, which then looks like decay; so both lags pick them.
     counts = prepared.transition_counts(lag) + prepared.transition_counts(2 * lag)
-    weights = row_sums(counts) + row_sums(counts.T) + 1e-3
-    weights /= weights.sum()
-    vectors = leading_directions(symmetric_correlation(counts, weights), weights, rank - 1, by_modulus=True)[
-        1
-    ]
-    return np.column_stack([np.ones(len(weights)), vectors / np.sqrt(weights)[:, None]])
+    functions = leading_functions(compact(counts), rank - 1, by_modulus=True)[1]
+    return np.column_stack([np.ones(len(functions)), functions])
 
 
 def triple_moments(prepared: PreparedData, lag: int, rank: int, blocks: Blocks) -> Floats:
@@ -64,12 +60,15 @@ def spectrum_from_moments(moments: Floats) -> tuple[Floats, Floats]:
     return eigenvalues, projected
 
 
+def balancing_weights(one_lag: Floats, two_lags: Floats) -> Floats:
+    """The sum of functions that weights the first frames so that later means stay as they are."""
+    balance = np.column_stack([one_lag[:, 0], (two_lags - one_lag)[:, 1:]])
+    return np.linalg.pinv(balance)[0]
+
+
 def _solve(products: Floats, by_label: Floats) -> tuple[Floats, Floats]:
     one_lag, two_lags = products[:, :, 0], products[:, 0, :]
-    # Weights for the first frames under which the means of all functions stay as they are.
-    balance = np.column_stack([one_lag[:, 0], (two_lags - one_lag)[:, 1:]])
-    weights = np.linalg.solve(balance.T, np.eye(len(balance))[0])
-    once = np.tensordot(weights, products, 1)
+    once = np.tensordot(balancing_weights(one_lag, two_lags), products, 1)
     once = (once + once.T) / 2
     twice = once @ np.linalg.solve(one_lag, two_lags)
     means = once[0]

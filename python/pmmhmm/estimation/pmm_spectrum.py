@@ -23,9 +23,19 @@ def symmetric_correlation(correlation: Matrix, stationary: Floats) -> Matrix:
     """
     correlation = as_matrix(correlation)
     flux = (correlation + correlation.T) / (2 * correlation.sum())
-    excess = stationary - row_sums(flux)
+    paired = row_sums(flux)
+    excess = (stationary - paired) * (paired > 0)
     flux = flux + (np.diag(excess) if isinstance(flux, np.ndarray) else diagonal_matrix(excess))
     return scale(flux, stationary**-0.5, stationary**-0.5)
+
+
+def leading_functions(counts: Matrix, count: int, by_modulus: bool = False) -> tuple[Floats, Floats]:
+    """The `count` leading eigenvalues of the symmetrised counts, and their functions of the label (n, count)."""
+    flux = counts + counts.T
+    frames = row_sums(flux) + _ROUNDING
+    symmetric = scale(flux, frames**-0.5, frames**-0.5)
+    values, right = reversible_spectrum(symmetric, frames / frames.sum(), count + 1, by_modulus)
+    return values[1:], right[:, 1:] * (frames > 0.5)[:, None]
 
 
 def leading_directions(

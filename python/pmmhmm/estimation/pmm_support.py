@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, special
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.estimation.pmm_spectrum import leading_directions, symmetric_correlation
+from pmmhmm.estimation.pmm_spectrum import leading_functions
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.blocks import Blocks, time_blocks
 from pmmhmm.kinetics.matrices import Matrix
@@ -31,7 +31,7 @@ class Processes:
 
     first: Floats
     second: Floats
-    shares: Floats  # of the frames that take part in it
+    functions: Floats  # (n, p): the right eigenvectors on the labels
     beyond: float  # the eigenvalue after them, or NaN if it was not asked for or the labels allow no more
 
     def __len__(self) -> int:
@@ -60,7 +60,8 @@ def independent_blocks(lengths: Integers, lag: int, memory: float = 0.0) -> Bloc
 
 
 def label_populations(prepared: PreparedData) -> Floats:
-    return prepared.label_counts / prepared.label_counts.sum()
+    """Positive, though a model may have labels that the data lacks."""
+    return prepared.label_counts.clip(1e-9) / prepared.label_counts.sum()
 
 
 def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus: bool = False) -> Processes:
@@ -69,14 +70,14 @@ def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus:
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
-    stationary, every = label_populations(prepared), prepared.n_frames // _MOST_PAIRS | 1
-    symmetric = symmetric_correlation(compact(prepared.transition_counts(lag, every)), stationary)
-    first, vectors = leading_directions(symmetric, stationary, min(most, len(stationary) - 1), by_modulus)
+    every, most = prepared.n_frames // _MOST_PAIRS | 1, min(most, np.count_nonzero(prepared.label_counts) - 1)
+    first, functions = leading_functions(
+        compact(prepared.transition_counts(lag, every)), int(most), by_modulus
+    )
     blocks = prepared.block_counts(2 * lag, time_blocks(prepared.lengths, _BLOCKS), every)
     blocks = [compact(counts) for counts in blocks if counts.nnz]
     if len(blocks) < 2:
-        return Processes(first[:0], first[:0], first[:0], np.nan)
-    functions = vectors / np.sqrt(stationary)[:, None]
+        return Processes(first[:0], first[:0], functions[:, :0], np.nan)
     frames = np.add(*margins(blocks))
     second, errors = _autocorrelations(blocks, frames, functions)
     # A pair two lags apart is made of two pairs one lag apart, so an eigenvalue of noise leaves its square.
@@ -85,9 +86,7 @@ def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus:
     clear &= by_modulus | (first > 0)
     count = int(np.cumprod(clear).sum())
     beyond = first[count] if count < len(first) else np.nan
-    return Processes(
-        first[:count], second[:count], shares_in(stationary, functions[:, :count]), float(beyond)
-    )
+    return Processes(first[:count], second[:count], functions[:, :count], float(beyond))
 
 
 def shares_in(populations: Floats, eigenvectors: np.ndarray) -> Floats:

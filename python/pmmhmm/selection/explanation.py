@@ -37,7 +37,12 @@ def reasons(spectrum: RoughSpectrum, chosen: Trial, others: list[Trial]) -> list
         sentences.append(_of_likelihood(chosen))
     sentences.append(f"Chapman-Kolmogorov test. {chosen.test.verdict}")
     for trial in others:
-        faults = ("predict held-out data no better than one fewer", "have no plateau", "fail the test")
+        faults = (
+            "predict held-out data no better than one fewer",
+            "have no plateau",
+            "miss the direct timescales",
+            "fail the test",
+        )
         found = [fault for fault, merit in zip(faults, trial.merits, strict=True) if not merit]
         if found:
             sentences.append(f"{trial.model.n_states} states were tried too, and {' and '.join(found)}.")
@@ -57,7 +62,7 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[Doubt]:
                 "Add data, or ask for fewer with n_states= (--states)",
             )
         )
-    if np.nan_to_num(spectrum.gaps).max() < CLEAR_GAP:
+    if not spectrum.has_gap and not (spectrum.bimodal and all(chosen.merits)):
         found.append(
             Doubt(
                 "The data does not fall into a definite number of metastable states",
@@ -81,6 +86,8 @@ def _of_spectrum(spectrum: RoughSpectrum, chosen: Trial) -> str:
     listed = ", ".join(format_time(time * model.dt, model.time_unit) for time in spectrum.timescales[:shown])
     listed = f"{listed} and faster" if count > shown else " and ".join(listed.rsplit(", ", 1))
     sentence = f"The data shows {count} process{'es' * (count > 1)} above its noise, at roughly {listed}."
+    if not spectrum.has_gap:
+        return f"{sentence} No gap between them is clear, so other numbers of states may do as well."
     if not 2 <= model.n_states <= count + 1 or not (gap := spectrum.gaps[model.n_states - 2]) > 1:
         return sentence
     if model.n_states <= count:

@@ -31,6 +31,7 @@ from pmmhmm.validation.scan_table import tabulate
 from pmmhmm.validation.verdict import Doubt
 
 _MOST_TRIALS = 4
+_FAR_FASTER = 5
 _USUAL_MOST_STATES = 20
 
 
@@ -130,13 +131,15 @@ def _proposals(spectrum: RoughSpectrum, lag: int, max_states: int) -> list[int]:
         return [1]
     count = min(max(int((spectrum.timescales > lag).sum()), 1), max_states - 1)
     gaps = np.nan_to_num(spectrum.gaps[:count], nan=1.0)
-    widest, *others = (2 + np.argsort(-gaps, kind="stable")).tolist()
-    numbers = [widest, *(number for number in others if gaps[number - 2] >= CLEAR_GAP)][: _MOST_TRIALS - 2]
-    if widest <= spectrum.n_supported and widest < max_states:
-        numbers.append(widest + 1)
-    if spectrum.n_supported == count and gaps.max() >= CLEAR_GAP:  # noise may hide the gap after the last
+    clear = [2 + index for index in np.argsort(-gaps, kind="stable").tolist() if gaps[index] >= CLEAR_GAP]
+    # With no gap to go by, a model keeps all processes but those that are far faster than the slowest.
+    plenty = 1 + min(int((spectrum.timescales > spectrum.timescales[0] / _FAR_FASTER).sum()), count)
+    numbers = clear[: _MOST_TRIALS - 2] or [plenty]
+    if numbers[0] <= spectrum.n_supported and numbers[0] < max_states:
+        numbers.append(numbers[0] + 1)
+    if spectrum.n_supported == count and clear:  # noise may hide the gap after the last
         numbers.append(count + 1)
-    return list(dict.fromkeys(numbers))
+    return list(dict.fromkeys([*numbers, plenty]))[:_MOST_TRIALS]
 
 
 def _try_in_turn(trials: Trials, numbers: list[int]) -> list[Trial]:

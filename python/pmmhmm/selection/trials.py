@@ -10,7 +10,7 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, collect_warnings
-from pmmhmm.estimation.decay import disagreement, has_short_runs
+from pmmhmm.estimation.decay import Decay, disagreement, has_short_runs
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.selection.held_out import gain_of_last_state
@@ -18,7 +18,7 @@ from pmmhmm.selection.short_runs import anchored_scan, sharp_lags
 from pmmhmm.validation import plateau
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov_prepared
 from pmmhmm.validation.doubling_lags import longest_scanned_lag
-from pmmhmm.validation.lag_doubts import decay_to_check
+from pmmhmm.validation.lag_doubts import DIRECT_TOLERANCE, decay_to_check
 from pmmhmm.validation.results import ChapmanKolmogorov
 from pmmhmm.validation.scanner import Scanner, gain
 
@@ -39,6 +39,7 @@ class Trial:
     model: HMM
     test: ChapmanKolmogorov
     drift: float
+    agrees: bool = True  # with the direct PMM
     held_out: tuple[float, float] = (np.nan, np.nan)
 
     @property
@@ -50,9 +51,9 @@ class Trial:
         return self.drift <= plateau.LEVEL
 
     @property
-    def merits(self) -> tuple[bool, bool, bool]:
-        """Whether its last state helps to predict, it has a plateau, and it passes the test."""
-        return self.predicts, self.level, self.test.passed
+    def merits(self) -> tuple[bool, bool, bool, bool]:
+        """Whether its last state helps to predict, and it has a plateau, agrees and passes the test."""
+        return self.predicts, self.level, self.agrees, self.test.passed
 
 
 @dataclass(eq=False)
@@ -67,10 +68,12 @@ class Trials:
 
     def run(self, n_states: int) -> Trial:
         trial = self._judged(self._scanned(n_states))
-        held_out = gain_of_last_state(self.prepared, trial.model, self.options.get("reversible", True))
-        return replace(self._for_short_runs(trial), held_out=held_out)
+        model, decay = trial.model, decay_to_check(self.prepared, trial.model)
+        trial = replace(trial, agrees=not disagreement(model, decay, DIRECT_TOLERANCE))
+        held_out = gain_of_last_state(self.prepared, model, self.options.get("reversible", True))
+        return replace(self._for_short_runs(trial, decay), held_out=held_out)
 
-    def _for_short_runs(self, trial: Trial) -> Trial:
+    def _for_short_runs(self, trial: Trial, decay: Decay | None) -> Trial:
         """The trial, or that of anchored models where the likelihood is biased.
 
         There is no bias if the data is a hidden Markov model frame by frame, and so is fitted well at lag 1.
@@ -82,7 +85,7 @@ class Trials:
             or not has_short_runs(self.prepared, model)
         ):
             return trial
-        is_sound = all(trial.merits) and not disagreement(model, decay_to_check(self.prepared, model), _BIAS)
+        is_sound = all(trial.merits) and not disagreement(model, decay, _BIAS)
         if (is_sound and model.lag == 1) or not (scanner := anchored_scan(trial.scanner, model)).models:
             return trial
         other = self._judged(scanner)

@@ -45,12 +45,10 @@ def judge(
         np.sqrt(squared),
         widening * np.sqrt(mean * special.fdtri(terms, terms * freedom, 1 - chance)),
     )
-    of_timescales, offset = _timescale_misfit(values, tolerance)
-    misfits = (
-        of_timescales,
-        _misfit(sets, _set_slack(sets, tolerance)),
-        norm / (noise + tolerance),
-    )
+    sharper = _sharper(values, sets, tolerance)
+    of_values, for_values = _lesser_misfit(values, sharper[0], _eigenvalue_slack(values, tolerance))
+    of_sets, for_sets = _lesser_misfit(sets, sharper[1], _set_slack(sets, tolerance))
+    misfits = (of_values, of_sets, norm / (noise + tolerance))
     misfit = np.max([each.reshape(len(lags), -1).max(axis=1, initial=0.0) for each in misfits], axis=0)
     times = lags.astype(np.float64) * model.dt
     slowness = Comparison(
@@ -62,10 +60,8 @@ def judge(
             f"Passed: out to {format_time(times[-1], model.time_unit)}, every prediction lies in the band "
             f"of the data or within {tolerance:.0%} of it."
         )
-        if offset:
-            verdict += (
-                f" The labels show a process {offset:.0%} more sharply than predicted, at all times alike."
-            )
+        if offset := max(for_values, for_sets):
+            verdict += f" That is apart from the labels' overlap, which is {offset:.0%} less than predicted."
     else:
         verdict = f"Failed: {_worst(misfits, times, slowness, sets, norm, noise, model.time_unit)}"
     return ChapmanKolmogorov(
@@ -86,18 +82,24 @@ def _banded(estimates: list[Estimate], widths: Floats) -> Comparison:
     return Comparison(*np.stack(rows, axis=1))
 
 
-def _timescale_misfit(values: Comparison, tolerance: float) -> tuple[Floats, float]:
-    """The misfit of the eigenvalues, and the largest constant factor, less 1, that it took to meet them.
+def _sharper(values: Comparison, sets: Comparison, tolerance: float) -> tuple[Floats, Floats]:
+    """The two predictions, if the labels overlapped as little as the first time shows, within the tolerance.
 
     A frame on a barrier is halfway between two states, where a hidden Markov model has it in one or the other
-    at random. That lowers a predicted eigenvalue by one factor at all times, and says nothing of the kinetics.
+    at random. That lowers a predicted correlation by one factor at all times, whatever the kinetics.
     """
-    slack = _eigenvalue_slack(values, tolerance)
-    plain = _misfit(values, slack)
     factors = np.nan_to_num(values.observed[0] / values.predicted[0], nan=1.0).clip(1.0, 1 + tolerance)
-    scaled = _misfit(replace(values, predicted=values.predicted * factors), slack)
-    mended = (plain.max(axis=0) > 1) & (scaled.max(axis=0) <= 1) & (len(plain) > 1)
-    return np.where(mended, scaled, plain), float(factors[mended].max(initial=1.0)) - 1
+    offsets = np.nan_to_num(sets.observed[0] - sets.predicted[0]).clip(-tolerance, tolerance)
+    remaining = np.nan_to_num(values.predicted / values.predicted[0]).max(axis=1, initial=0.0)
+    offsets = np.multiply.outer(remaining, offsets * (offsets.diagonal() > 0)[:, None])
+    return values.predicted * factors, sets.predicted + offsets
+
+
+def _lesser_misfit(compared: Comparison, sharper: Floats, slack: Floats) -> tuple[Floats, float]:
+    """The misfit, that of `sharper` for each curve that passes only so, and the most that this moved one."""
+    plain, other = _misfit(compared, slack), _misfit(replace(compared, predicted=sharper), slack)
+    mended = (plain.max(axis=0) > 1) & (other.max(axis=0) <= 1) & (len(plain) > 1)
+    return np.where(mended, other, plain), np.abs(sharper - compared.predicted)[0][mended].max(initial=0.0)
 
 
 def _eigenvalue_slack(values: Comparison, tolerance: float) -> Floats:

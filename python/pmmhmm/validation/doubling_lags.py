@@ -8,11 +8,18 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import InputError, collect_warnings
-from pmmhmm.estimation.pmm_support import Processes, longest_useful_lag, supported_processes
+from pmmhmm.estimation.pmm_support import (
+    Processes,
+    label_populations,
+    longest_useful_lag,
+    shares_in,
+    supported_processes,
+)
 from pmmhmm.estimation.prepared_data import PreparedData
 
 CLEAR_GAP = 2.5  # diffusion in a single well has a ratio of 2 between its slowest timescales
 
+_BIMODAL = 0.75  # Sarle's coefficient: 1/3 in a harmonic well, 2/3 in a flat one, and 1 for two values
 _CLIFF = 0.5
 _FAINTEST = 0.1  # a process that shows less than this, beside the clearest, is too faint to make a state
 _RESOLVED = 3.0  # lags in a timescale, for the decay over one lag to be that process's own
@@ -29,6 +36,11 @@ class RoughSpectrum:
     shares: Floats  # of the frames that take part in each
     n_supported: int  # with the faint processes
     complete: bool = False  # whether there are as many as the labels can show
+    bimodal: bool = False  # whether the slowest process has two sides, with few frames between them
+
+    @property
+    def has_gap(self) -> bool:
+        return bool((self.gaps >= CLEAR_GAP).any())
 
 
 def rough_spectrum(prepared: PreparedData, most: int) -> RoughSpectrum:
@@ -52,13 +64,15 @@ def rough_spectrum(prepared: PreparedData, most: int) -> RoughSpectrum:
     gaps = np.append(
         timescales[:-1] / timescales[1:], _last_gap(octaves[shortest], timescales[-1] / shortest)
     )
-    complete = len(timescales) == len(prepared.labels) - 1
+    complete = len(timescales) == np.count_nonzero(prepared.label_counts) - 1
     # Nothing shows what comes after a complete spectrum. The labels may be the states, unless they are slices
     # of a signal, but any clear gap further up is the better evidence.
     if complete and (len(gaps) == 1 or (prepared.discretisation is None and prepared.summary.signal is None)):
         gaps[-1] = CLEAR_GAP
-    shares = octaves[shortest].shares[: len(timescales)]
-    return RoughSpectrum(timescales, gaps, shares, max(map(len, octaves.values())), complete)
+    populations, functions = label_populations(prepared), octaves[shortest].functions[:, : len(timescales)]
+    shares, n_supported = shares_in(populations, functions), max(map(len, octaves.values()))
+    skew, kurtosis = populations @ functions[:, :1] ** [3, 4]
+    return RoughSpectrum(timescales, gaps, shares, n_supported, complete, skew**2 + 1 > _BIMODAL * kurtosis)
 
 
 def default_lags(prepared: PreparedData) -> list[int]:

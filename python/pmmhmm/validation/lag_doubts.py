@@ -19,7 +19,7 @@ from pmmhmm.validation.verdict import Doubt
 # A random walk seems to relax more often than this one time in twenty, as in the Dickey-Fuller test.
 _LEAST_TIMESCALES = 14
 _CHECKED_LAGS = 4  # in the fastest timescale, and in a trajectory
-_TOLERANCE = 0.15
+DIRECT_TOLERANCE = 0.15
 
 
 def doubts_of_lag(
@@ -82,7 +82,7 @@ def _no_plateau(model: HMM, scan: LagScan | None) -> Doubt | None:
 def _off_decay(prepared: PreparedData, model: HMM) -> Doubt | None:
     if model.fit_info and model.fit_info.anchored:
         return None
-    finding = disagreement(model, decay_to_check(sample_for(prepared, model), model), _TOLERANCE)
+    finding = disagreement(model, decay_to_check(sample_for(prepared, model), model), DIRECT_TOLERANCE)
     if finding is None:
         return None
     if has_short_runs(prepared, model):

@@ -117,9 +117,10 @@ def frames_of(lags: Any, dt: float, time_unit: str) -> list[int]:
 
 def _lags_around(model: HMM, prepared: PreparedData) -> list[int]:
     """From well below the model's own up towards its fastest timescale, past which a fit only crawls."""
-    fastest = np.min(model.timescales / model.dt, initial=np.inf)
+    times = model.timescales / model.dt
+    fastest, slowest = times.min(initial=np.inf), times.max(initial=0.0)
     room = max(prepared.lengths.max() // 4, model.lag)
-    last = min(np.clip(fastest / 2, 3 * model.lag, 20 * model.lag), room)
+    last = min(np.clip(max(fastest / 2, slowest / 8), 3 * model.lag, 20 * model.lag), room)
     lags = np.geomspace(max(model.lag / 10, 1), last, _LAGS_AROUND).round()
     return sorted({int(lag) for lag in lags if abs(np.log(lag / model.lag)) > _TOO_NEAR})
 

@@ -13,9 +13,9 @@ from scipy import sparse
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import collect_warnings
-from pmmhmm.estimation.pmm_spectrum import leading_directions
+from pmmhmm.estimation.pmm_spectrum import leading_functions
 from pmmhmm.estimation.pmm_support import NOISE_EDGE, margins, matrix_noise
-from pmmhmm.kinetics.matrices import Matrix, scale
+from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.validation.forecast import Forecast, memberships
 
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale
@@ -88,15 +88,11 @@ class Residuals:
 
     def eigenvalues(self, count: int) -> Estimate:
         """The leading eigenvalues (count,) of the symmetrised counts; NaN where the predicted have faded."""
-        weights = (self._starts + self._ends).sum(axis=0) / 2
-        seen = np.flatnonzero(weights)
-        predicted, expected_functions = self._predicted_spectrum(min(count, len(seen) - 1))
-        root = weights[seen] ** -0.5
-        symmetric = scale((self._total + self._total.T)[seen][:, seen] / 2, root, root)
+        seen = np.count_nonzero((self._starts + self._ends).sum(axis=0))
+        predicted, expected_functions = self._predicted_spectrum(min(count, seen - 1))
         with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
-            observed, vectors = leading_directions(symmetric, weights[seen] / weights.sum(), len(predicted))
-        functions = np.zeros((len(weights), len(predicted)))
-        functions[seen] = vectors * root[:, None]
+            observed, functions = leading_functions(self._total, len(predicted))
+        functions = functions / np.sqrt(self._starts.sum())
         # The two sides can rank the same processes differently, so either's noise may be in a difference.
         error = np.maximum(
             self._eigenvalue_error(observed, functions), self._eigenvalue_error(predicted, expected_functions)
