@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, overload
@@ -10,16 +9,19 @@ from typing import Any, overload
 import numpy as np
 
 from pmmhmm._types import Integers
-from pmmhmm.data.arrays import is_scalar, looks_like_labels, numeric_array, trajectory_array
-from pmmhmm.data.periods import Period, checked_periods
+from pmmhmm.data.arrays import looks_like_labels
+from pmmhmm.data.orientation import axis_with_memory, columns_may_be_runs, frames_are_last, rows_are_runs
+from pmmhmm.data.periods import Period, checked_periods, values_outside_periods
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import FRAMES, Time, format_time, parse_dt
-from pmmhmm.errors import InputError
-from pmmhmm.io.containers import from_sources
-from pmmhmm.io.headings import plain
+from pmmhmm.errors import DataWarning, InputError, warn
+from pmmhmm.io.columns import ALL, Column, chosen_indices
+from pmmhmm.io.containers import read_without_options
+from pmmhmm.io.headings import name_and_unit, plain
 from pmmhmm.io.joining import Joined
-from pmmhmm.io.reading import Recording, Step
+from pmmhmm.io.reading import Reading, Recording, Step
 
+_MOST_COLOURS = 3
 _DESCRIPTION = ("names", "columns", "signal_unit", "periods", "notes", "discretisation")
 
 
@@ -32,7 +34,8 @@ class Trajectories(Sequence[np.ndarray]):
     arrays : array_like, or a list of them
         Each trajectory has shape (frames,) or (frames, columns). A single 2-D array is a row per
         trajectory if it is used as labels, and frames × columns if it is used as a signal. pandas
-        objects, masked arrays and file paths work too. NaN, and the label -1, mark a missing frame.
+        objects, masked arrays and file paths work too, and a column of times or of molecule numbers is
+        found as `load` finds it; give `columns` to take arrays as they stand. NaN, and the label -1, mark a missing frame.
     dt : str or float, optional
         The time between frames, such as "10 ns".
     names : sequence of str, optional
@@ -80,6 +83,7 @@ class Trajectories(Sequence[np.ndarray]):
     _matrix: np.ndarray | None  # a lone 2-D array, whose meaning depends on its use
     preparation: tuple[Any, ...] = ()
     bias: tuple[str, ...] = ()
+    _units: Mapping[str, str] | None = None  # of each column, by its name
 
     def __init__(
         self,
@@ -96,7 +100,15 @@ class Trajectories(Sequence[np.ndarray]):
         values = (names, columns, signal_unit, periods, notes, discretisation)
         given = dict(zip(_DESCRIPTION, values, strict=True))
         given = {key: value for key, value in given.items() if value is not None}
-        source = _unpacked(arrays, dt)
+        is_described = not (columns is None and periods is None and names is None)
+        is_read = isinstance(arrays, Trajectories | Joined)
+        self._build(
+            arrays if is_read else read_without_options(arrays, dt, 0 if is_described else None), dt, given
+        )
+        if periods is not None and (doubt := values_outside_periods(self, self.periods)):
+            warn(doubt, DataWarning)
+
+    def _build(self, source: Any, dt: Time | None, given: dict[str, Any]) -> None:
         matrix = None
         if isinstance(source, Trajectories):
             given, matrix = source._description() | given, source._matrix
@@ -105,8 +117,10 @@ class Trajectories(Sequence[np.ndarray]):
         elif isinstance(source, Joined):
             source, dt, given = source.arrays, source.dt, source.description | given
         elif isinstance(source, np.ndarray):
-            matrix = source if columns is None and periods is None and names is None else None
-            by_row = looks_like_labels(source) if matrix is not None else len(names or ()) > 1
+            matrix = source if given.keys().isdisjoint(("columns", "periods", "names")) else None
+            by_row = (
+                looks_like_labels(source) if matrix is not None else len(_texts(given.get("names")) or ()) > 1
+            )
             source = list(source) if by_row else [source]
         self._fill(tuple(source), dt, matrix, given)
 
@@ -137,6 +151,7 @@ class Trajectories(Sequence[np.ndarray]):
             discretisation=given.get("discretisation"),
             preparation=given.get("preparation", ()),
             bias=given.get("bias", ()),
+            _units=given.get("units"),
             _arrays=arrays,
             _names=names,
             _matrix=matrix,
@@ -149,14 +164,32 @@ class Trajectories(Sequence[np.ndarray]):
     def _description(self) -> dict[str, Any]:
         periods = self.periods if any(self.periods) else None
         values = (self._names, self.columns, self.signal_unit, periods, self.notes, self.discretisation)
-        return dict(zip(_DESCRIPTION, values, strict=True), preparation=self.preparation, bias=self.bias)
-
-    def _as_recording(self) -> Recording:
-        step = None if self.time_unit == FRAMES else Step(self.dt, self.time_unit)
-        described = (self.columns, self.signal_unit, self.periods, self.bias)
-        return Recording(
-            list(self), list(self.names), step, *described, self.discretisation, self.preparation
+        return dict(
+            zip(_DESCRIPTION, values, strict=True),
+            preparation=self.preparation,
+            bias=self.bias,
+            units=self._units,
         )
+
+    def _as_recording(self, reading: Reading) -> Recording:
+        """With the columns that the reading asks for, to be joined to others."""
+        data, wanted = self, reading.options.column
+        if wanted:
+            data = as_trajectories(self, signal=True) if wanted == ALL else as_signal(self)
+        if wanted not in ((), ALL):
+            columns = [Column(None, name, name) for name in column_names(data)]
+            data = selected_columns(data, chosen_indices(columns, wanted, reading))
+        reading.notes.update(dict.fromkeys(self.notes, False))
+        step = None if self.time_unit == FRAMES else Step(self.dt, self.time_unit)
+        described = (
+            data.columns,
+            data.signal_unit,
+            data.periods,
+            self.bias,
+            self.discretisation,
+            self.preparation,
+        )
+        return Recording(list(data), list(data.names), step, *described, self._units or {})
 
     def _with_arrays(self, arrays: Iterable[np.ndarray], **changes: Any) -> Trajectories:
         """Other arrays, already checked, under this description."""
@@ -171,6 +204,12 @@ class Trajectories(Sequence[np.ndarray]):
         if self._names is None:
             vars(self)["_names"] = tuple(f"trajectory {index}" for index in range(len(self)))
         return self._names or ()
+
+    @property
+    def corrections(self) -> Any:
+        """What `fret` and `correct` did to each trace, or None."""
+        records = [step.record for step in self.preparation if getattr(step, "record", None) is not None]
+        return records[-1]._of(self.names) if records else None
 
     @property
     def n_frames(self) -> int:
@@ -209,10 +248,14 @@ def as_trajectories(data: Any, *, signal: bool = False) -> Trajectories:
 
     A lone 2-D array is a row per trajectory if it holds labels, and frames × columns if `signal` is set.
     """
-    result = data if isinstance(data, Trajectories) else Trajectories(data)
+    result = _read(data, None)
     matrix = result._matrix
-    if signal and matrix is not None and len(result) > 1:
+    if matrix is None or len(result) == 1:
+        return result
+    if signal:
         return result._with_arrays([matrix], names=None, matrix=matrix)
+    if columns_may_be_runs(matrix):
+        _warn_of_shape(matrix, "a trajectory", "If each column is a trajectory, pass array.T")
     return result
 
 
@@ -221,10 +264,47 @@ def as_signal(data: Any, n_columns: int | None = None) -> Trajectories:
 
     `n_columns` is how many values a frame should have, if that is known. It only settles doubts.
     """
-    signal = as_trajectories(data, signal=True)
-    if signal._matrix is not None and n_columns in (None, 1) and signal.n_columns > signal.n_frames:
-        return signal._with_arrays(signal._matrix, names=None)
-    return signal
+    signal = as_trajectories(_read(data, n_columns), signal=True)
+    matrix = signal._matrix
+    if matrix is None or n_columns == signal.n_columns:
+        return signal
+    if n_columns not in (None, 1):
+        if n_columns != len(matrix):
+            return signal
+        _warn_of_shape(matrix, "a column of one trajectory", "To say so, pass array.T")
+        return signal._with_arrays([matrix.T])
+    if not rows_are_runs(matrix):
+        if matrix.shape[1] > 2 and axis_with_memory(matrix) == 1:
+            _warn_of_shape(
+                matrix,
+                "a frame",
+                "But the values hang together along the rows. If each is a trajectory, pass list(array)",
+            )
+        return signal
+    if len(matrix) > matrix.shape[1] or (len(matrix) <= _MOST_COLOURS and frames_are_last([matrix])):
+        other = (
+            "a frame, pass [array]" if len(matrix) > _MOST_COLOURS else "a colour or a channel, pass array.T"
+        )
+        _warn_of_shape(matrix, "a trajectory", f"To say so, pass list(array). If each row is {other}")
+    return signal._with_arrays(matrix, names=None)
+
+
+def _read(data: Any, n_columns: int | None) -> Trajectories:
+    if isinstance(data, Trajectories | Joined):
+        return data if isinstance(data, Trajectories) else Trajectories(data)
+    result = object.__new__(Trajectories)
+    result._build(read_without_options(data, None, n_columns), None, {})
+    return result
+
+
+def _warn_of_shape(matrix: np.ndarray, meaning: str, advice: str) -> None:
+    rows, columns = matrix.shape
+    warn(f"Each row of the {rows:,} × {columns:,} array is read as {meaning}. {advice}.", DataWarning)
+
+
+def column_names(signal: Trajectories) -> Sequence[str]:
+    """The names of the columns, or names that tell their places."""
+    return signal.columns or [f"signal {index}" for index in range(signal.n_columns)]
 
 
 def matched_columns(data: Any, names: Sequence[str] | None) -> Trajectories:
@@ -233,25 +313,36 @@ def matched_columns(data: Any, names: Sequence[str] | None) -> Trajectories:
     Data without names is taken as it comes, and so is a lone column, whatever its name.
     """
     signal = as_signal(data, len(names) if names else None)
-    if not names or signal.columns is None or signal.n_columns == len(names) == 1:
+    if not names or (signal.n_columns == len(names) and (len(names) == 1 or signal.columns is None)):
         return signal
-    present, wanted = ([plain(name) for name in each] for each in (signal.columns, names))
-    if present == wanted:
+    present, wanted = column_names(signal), names
+    if not set(wanted) <= set(present):
+        present, wanted = ([plain(name_and_unit(name)[0]) for name in each] for each in (present, wanted))
+    if list(present) == list(wanted):
         return signal
-    if any(present.count(name) != 1 for name in wanted):
-        raise InputError(
-            f"The model was fitted to the columns {listing(names)}, but the data has "
-            f"{listing(signal.columns)}. If they are the same under other names, rename them with "
-            "pmmhmm.Trajectories(data, columns=[...])."
-        )
-    return selected_columns(signal, [present.index(name) for name in wanted])
+    if all(present.count(name) == 1 for name in wanted):
+        return selected_columns(signal, [present.index(name) for name in wanted])
+    if signal.columns is None:
+        return signal
+    raise InputError(
+        f"The model was fitted to the columns {listing(names)}, but the data has {listing(signal.columns)}. "
+        "If they are the same under other names, rename them with pmmhmm.Trajectories(data, columns=[...])."
+    )
 
 
 def selected_columns(signal: Trajectories, indices: Sequence[int]) -> Trajectories:
-    """Some columns of a signal that has several."""
+    """Some columns of a signal, by their places."""
+    if list(indices) == list(range(signal.n_columns)):
+        return signal
+    names = [column_names(signal)[index] for index in indices]
+    units = {(signal._units or {}).get(name, signal.signal_unit) for name in names}
     return signal._with_arrays(
-        (array[:, indices[0] if len(indices) == 1 else indices] for array in signal),
-        columns=signal.columns and [signal.columns[index] for index in indices],
+        (
+            array.reshape(-1, signal.n_columns)[:, indices[0] if len(indices) == 1 else indices]
+            for array in signal
+        ),
+        columns=names,
+        signal_unit=units.pop() if len(units) == 1 else None,
         periods=[signal.periods[index] for index in indices],
     )
 
@@ -273,41 +364,3 @@ def _common_width(arrays: tuple[np.ndarray, ...]) -> int:
             "All need the same columns, with frames along the first axis."
         )
     return shapes[0][0] if shapes[0] else 1
-
-
-def _describes_itself(item: Any) -> bool:
-    """Whether `item` may bring a time step or column names: a path, a table, or `Trajectories`."""
-    if isinstance(item, np.ndarray):
-        return item.dtype.names is not None
-    return isinstance(item, str | os.PathLike | Trajectories) or hasattr(item, "iloc")
-
-
-def _unpacked(data: Any, dt: Time | None) -> Trajectories | Joined | np.ndarray | list[np.ndarray]:
-    """The arrays in `data`; or `Trajectories` if it says more; or the lone 2-D array that it is."""
-    if isinstance(data, Trajectories | Joined):
-        return data
-    if _describes_itself(data):
-        items = [data]
-    elif hasattr(data, "__array__") and getattr(data, "dtype", None) != np.dtype(object):
-        array = numeric_array(data, "The data")
-        if array.ndim == 2 and min(array.shape) > 1:
-            return array
-        items = list(array) if array.ndim == 3 or (array.ndim == 2 and len(array) == 1) else [array]
-    elif isinstance(data, Mapping):
-        items = list(data.values())
-    elif isinstance(data, Iterable) and not isinstance(data, set | frozenset | bytes) and not is_scalar(data):
-        items = list(data)
-    else:
-        raise InputError(
-            f"Data of type {type(data).__name__} cannot be used. Pass one array, a list with an array per "
-            "trajectory, or the result of pmmhmm.load."
-        )
-    if items and is_scalar(items[0]):
-        return [trajectory_array(items, "The data")]
-    if getattr(data, "shape", ())[1:] == (1,) and isinstance(data, np.ndarray) and data.dtype == object:
-        return _unpacked(data[:, 0], dt)
-    if any(map(_describes_itself, items)):
-        return from_sources(items, dt)
-    arrays = [trajectory_array(item, f"Trajectory {index}") for index, item in enumerate(items)]
-    columns = next((array.shape[1:] for array in arrays if len(array)), ())
-    return [array if len(array) else np.empty((0, *columns), array.dtype) for array in arrays]

@@ -233,8 +233,8 @@ def test_numbers_can_name_columns(read, header):
 
 
 def test_an_unused_text_column_is_reported_where_it_may_part_the_rows(read):
-    with pytest.warns(DataWarning, match='text in column 0 "molecule"'):
-        assert read("molecule,x\na,1\na,2\nb,1\n").n_frames == 3
+    with pytest.warns(DataWarning, match='text in column 0 "remark"'):
+        assert read("remark,x\na,1\nb,2\na,1\n").n_frames == 3
 
 
 def test_damaged_text_gives_only_our_errors(read):

@@ -42,6 +42,35 @@ def test_times_kept_in_single_precision(read):
     assert (data.n_frames, data.dt) == (3000, 0.1)
 
 
+def late_stamps(start, dt, frames, scale):
+    """As GROMACS writes them: in single precision, and rounded again by a change of unit."""
+    return ((start + dt * frames).astype(np.float32) * np.float32(scale)).tolist()
+
+
+@pytest.mark.parametrize("scale", [1, 1e-3, 1e-6])
+@pytest.mark.parametrize(("start", "dt"), [(999_900, 0.2), (2e6, 0.5), (300_000, 0.1), (9e6, 2), (4e7, 10)])
+def test_times_in_single_precision_late_in_a_run(read, start, dt, scale):
+    data = read(
+        table(late_stamps(start, dt, np.arange(1000), scale), "{:.12f}" if scale < 1e-3 else "{:.7f}")
+    )
+    assert (rows(data), data.dt) == ([list(range(1000))], pytest.approx(dt * scale, rel=1e-9))
+
+
+@pytest.mark.parametrize(("start", "dt"), [(1e6, 0.02), (5e6, 0.1), (999_000, 0.05)])
+def test_single_precision_that_is_coarser_than_the_step(read, start, dt):
+    with pytest.warns(DataWarning, match="too few digits"):
+        data = read(table(late_stamps(start, dt, np.arange(5000), 1e-3), "{:.7f}"))
+    assert (data.n_frames, data.dt) == (5000, pytest.approx(dt * 1e-3, rel=1e-9))
+
+
+@pytest.mark.parametrize(("start", "dt", "lost"), [(999_900, 0.2, 50), (999_900, 0.5, 1), (2e6, 1, 1)])
+def test_a_gap_among_times_in_single_precision_is_seen(read, start, dt, lost):
+    frames = np.delete(np.arange(2000), slice(700, 700 + lost))
+    with pytest.warns(DataWarning, match=f"{lost} missing frame"):
+        data = read(table(late_stamps(start, dt, frames, 1e-3), "{:.7f}"))
+    assert (data.n_frames, data.dt) == (2000, pytest.approx(dt * 1e-3, rel=1e-9))
+
+
 def test_jitter_loses_no_row(read):
     times = 0.1 * (np.arange(2000) + np.random.default_rng(0).uniform(-0.15, 0.15, 2000))
     data = read(table(times))

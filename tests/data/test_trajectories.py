@@ -117,7 +117,7 @@ def test_paths_work_as_data(tmp_path):
 
 
 def test_trajectories_with_different_dt_do_not_join():
-    with pytest.raises(InputError, match="disagree on dt"):
+    with pytest.raises(InputError, match=r"disagree on dt: trajectory 0 .* trajectory 1 "):
         as_trajectories([Trajectories(A, "1 ns"), Trajectories(B, "2 ns")])
 
 

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from pmmhmm.data.arrays import sample_of
 from pmmhmm.errors import InputError
 
 Period = tuple[float, float] | None
@@ -33,3 +35,21 @@ def _period(low: float, high: float) -> Period:
     if not -np.inf < low < high < np.inf:
         raise ValueError
     return float(low), float(high)
+
+
+def values_outside_periods(arrays: Sequence[np.ndarray], periods: Sequence[Period]) -> str | None:
+    """A warning, if the values do not keep to their periods, as when degrees are taken for radians."""
+    if not any(periods):
+        return None
+    for index, (values, period) in enumerate(zip(sample_of(arrays).T, periods, strict=True)):
+        if period is None or not len(values := values[np.isfinite(values)]):
+            continue
+        low, high = period
+        share = np.mean(np.abs(values - (low + high) / 2) > 0.52 * (high - low))
+        if share > 0.01:
+            return (
+                f"{share:.0%} of the values{f' in column {index}' * (len(periods) > 1)} lie outside their period of "
+                f"{low:.4g} to {high:.4g}, and are wrapped into it. They run from {values.min():.4g} to "
+                f"{values.max():.4g}: check that the period is in their unit, degrees or radians."
+            )
+    return None

@@ -1,41 +1,247 @@
-"""Data that describes itself, passed where arrays are expected: paths, pandas objects, record arrays."""
+"""The one road from whatever a user holds to recordings: paths, arrays, tables, and collections of them."""
 
 from __future__ import annotations
 
+import dataclasses
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from pmmhmm.data.arrays import trajectory_array
+from pmmhmm.data.arrays import is_scalar, numeric_array, trajectory_array
+from pmmhmm.data.orientation import rows_are_runs
 from pmmhmm.data.units import Time
-from pmmhmm.io.columns import ALL
+from pmmhmm.errors import InputError
 from pmmhmm.io.files import read_paths
+from pmmhmm.io.headings import Clock, Identity, clock_of, colour_columns, identity_of, name_and_unit, plain
 from pmmhmm.io.joining import Joined, join
-from pmmhmm.io.readers.dataframes import pandas_table, record_table
+from pmmhmm.io.readers.dataframes import pandas_table
+from pmmhmm.io.readers.matrices import holds_table, oriented, recordings_of_array, recordings_of_runs, runs_in
+from pmmhmm.io.readers.nested import read_nested
 from pmmhmm.io.reading import Options, Reading, Recording
-from pmmhmm.io.tables import recording_of
+from pmmhmm.io.tables import recordings_of
+
+_LONE = "the data"
+_OPTION_OF_LOAD = re.compile(r"\b(column|dataset|allow_pickle|delimiter|decimal|encoding)=")
 
 
-def from_sources(items: Sequence[Any], dt: Time | None) -> Joined:
-    """Join paths, tables, `Trajectories` and arrays."""
-    options = Options(has_dt=dt is not None)
+def read_data(data: Any, options: Options, dt: Time | None, progress: bool | None = False) -> Joined:
+    """`data` read with the user's `options`."""
     notes: dict[str, bool] = {}
-    if all(isinstance(item, str | os.PathLike) for item in items):
-        return join(read_paths(items, options, notes), dt, notes)
-    recordings: list[Recording] = []
-    for index, item in enumerate(items):
-        reading = Reading(f"trajectory {index}", options, notes=notes)
-        if isinstance(item, str | os.PathLike):
-            recordings += read_paths(item, options, notes)
-        elif hasattr(item, "_as_recording"):
-            recordings.append(item._as_recording())
-            notes.update(dict.fromkeys(item.notes, False))
-        elif hasattr(item, "iloc"):
-            recordings.append(recording_of(pandas_table(item, reading), ALL, reading))
-        elif isinstance(item, np.ndarray) and item.dtype.names:
-            recordings.append(recording_of(record_table(item, reading.name), ALL, reading))
+    return join(
+        _recordings(_unwrapped(data), Reading(_LONE, options, notes=notes), options, progress), dt, notes
+    )
+
+
+def read_without_options(
+    data: Any, dt: Time | None, n_columns: int | None
+) -> Joined | np.ndarray | list[np.ndarray]:
+    """`data` where the caller takes no options: a table in memory gives all its signals.
+
+    Arrays that hold nothing but frames come back as they are: a list of them, or the lone matrix whose meaning
+    depends on its use. So do all that have `n_columns` columns, and all whatever if that is 0.
+    """
+    data = _unwrapped(data)
+    for_files = Options(has_dt=dt is not None)
+    reading = Reading(_LONE, dataclasses.replace(for_files, takes_several=True))
+    try:
+        if (bare := _bare(data)) is None:
+            return join(_recordings(data, reading, for_files), dt, reading.notes)
+        longest = bare if isinstance(bare, np.ndarray) else max(bare, key=np.size, default=np.empty(0))
+        if longest.ndim == 1 or n_columns in (0, longest.shape[-1]):
+            return _as_it_is(bare)
+        return _with_discoveries(bare, dt, reading)
+    except InputError as error:
+        if not (option := _OPTION_OF_LOAD.search(str(error))):
+            raise
+        advice = f"That is an option of pmmhmm.load: pass pmmhmm.load(data, {option[0]}...) as the data."
+        raise type(error)(f"{error} {advice}") from None
+
+
+def _as_it_is(bare: np.ndarray | list[np.ndarray]) -> np.ndarray | list[np.ndarray]:
+    if isinstance(bare, np.ndarray) and bare.ndim == 2 and min(bare.shape) > 1:
+        return bare
+    if isinstance(bare, np.ndarray) and not (bare.ndim == 3 or (bare.ndim == 2 and len(bare) == 1)):
+        bare = [bare]
+    arrays = [trajectory_array(item, f"Trajectory {index}") for index, item in enumerate(bare)]
+    columns = next((array.shape[1:] for array in arrays if len(array)), ())
+    return [array if len(array) else np.empty((0, *columns), array.dtype) for array in arrays]
+
+
+def _with_discoveries(
+    bare: np.ndarray | list[np.ndarray], dt: Time | None, reading: Reading
+) -> Joined | np.ndarray | list[np.ndarray]:
+    """Bare arrays read as a file of them would be, with a warning if that is not as they stand."""
+    plain_arrays = _as_it_is(bare)
+    if isinstance(plain_arrays, np.ndarray):
+        if not holds_table(plain_arrays):
+            return plain_arrays
+        recordings = recordings_of_array(plain_arrays, _LONE, reading)
+    else:
+        if not any(array.ndim == 2 and len(array) > 1 for array in plain_arrays):
+            return plain_arrays
+        is_block = isinstance(bare, np.ndarray)
+        runs = (
+            runs_in(np.asanyarray(bare), _LONE, (), reading)
+            if is_block
+            else oriented(plain_arrays, _LONE, (), reading)
+        )
+        names = [f"trajectory {index}" for index in range(len(runs))]
+        longest = max(runs, key=len)
+        if longest.ndim == 2 and holds_table(longest):
+            recordings = recordings_of_runs(runs, names, (), reading)
+        elif reading.notes:
+            recordings = [Recording(runs, names)]
         else:
-            recordings.append(Recording([trajectory_array(item, f"Trajectory {index}")], [reading.name]))
-    return join(recordings, dt, notes)
+            return plain_arrays
+    if not any(reading.notes.values()):
+        found = " ".join(note.removeprefix(f"{_LONE}: ") for note in reading.notes)
+        reading.notes.clear()
+        reading.warn(f"{found} To take arrays as they stand, use pmmhmm.Trajectories(arrays, columns=[...]).")
+    return join(recordings, dt, reading.notes)
+
+
+def is_path(item: Any) -> bool:
+    return isinstance(item, str | bytes | os.PathLike)
+
+
+def _describes_itself(item: Any) -> bool:
+    """Whether `item` may bring a time step or column names."""
+    if isinstance(item, np.ndarray):
+        return item.dtype.names is not None
+    return (
+        is_path(item)
+        or isinstance(item, Mapping)
+        or any(hasattr(item, mark) for mark in ("iloc", "_as_recording"))
+    )
+
+
+def _holds_arrays(values: Any) -> bool:
+    """Whether a pandas Series has a whole trajectory in each place."""
+    return (
+        values.dtype == object
+        and len(values) > 0
+        and not (is_scalar(values.iloc[0]) or is_path(values.iloc[0]))
+    )
+
+
+def _unwrapped(data: Any) -> Any:
+    """A collection of trajectories as a list or a dict; anything else as it is."""
+    if hasattr(data, "ngroups"):  # a pandas groupby
+        keys = [
+            key for key in (data.keys if isinstance(data.keys, list) else [data.keys]) if isinstance(key, str)
+        ]
+        return {
+            key: group.drop(columns=keys, errors="ignore") if group.ndim > 1 else group for key, group in data
+        }
+    if hasattr(data, "iloc") and data.ndim == 1 and _holds_arrays(data):
+        return dict(data.items()) if data.index.is_unique else list(data)
+    if _describes_itself(data):
+        return data
+    if hasattr(data, "__array__") and getattr(data, "dtype", None) != np.dtype(object):
+        return numeric_array(data, "The data")
+    if not isinstance(data, Iterable) or isinstance(data, set | frozenset) or is_scalar(data):
+        raise InputError(
+            f"Data of type {type(data).__name__} cannot be used. Pass one array, a list with an array per "
+            "trajectory, a table or the path of a file."
+        )
+    if isinstance(data, np.ndarray) and data.shape[1:] == (1,):
+        data = data[:, 0]
+    items = list(data)
+    if items and is_scalar(items[0]):
+        return trajectory_array(items, "The data")
+    if items and all(
+        isinstance(item, tuple) and len(item) == 2 and hasattr(item[1], "iloc") for item in items
+    ):
+        return [item[1] for item in items]  # the pairs of a groupby
+    return items
+
+
+def _bare(data: Any) -> np.ndarray | list[np.ndarray] | None:
+    """The numbers in `data`, if it holds nothing else."""
+    if isinstance(data, Mapping) and not _names_quantities(data, ()):
+        data = list(data.values())
+    if isinstance(data, list) and not any(map(_describes_itself, data)):
+        return [numeric_array(item, f"Trajectory {index}") for index, item in enumerate(data)]
+    return data if isinstance(data, np.ndarray) and not data.dtype.names else None
+
+
+def _names_quantities(fields: Mapping[Any, Any], options_asked: Sequence[str | int]) -> bool:
+    """Whether the keys of a dict name quantities, as in a .npz file, and not trajectories."""
+    keys = [key for key in fields if isinstance(key, str)]
+    if len(keys) < len(fields) or any(
+        getattr(value, "ndim", 0) == 2 and hasattr(value, "iloc") for value in fields.values()
+    ):
+        return False
+    names = [name_and_unit(key)[0] for key in keys]
+    asked = {plain(part) for item in options_asked for part in re.split("[,/.]", str(item))}
+    return (
+        bool(colour_columns(names) or asked & set(map(plain, names)))
+        or (
+            "all" in asked and all(np.ndim(value) == 1 for value in fields.values() if hasattr(value, "ndim"))
+        )
+        or any(clock_of(key)[0] == Clock.NAMED or identity_of(key) == Identity.CERTAIN for key in keys)
+        or bool({"t", "times", "dt", "lengths", "frame", "data"} & set(names) and len(keys) > 1)
+    )
+
+
+def _recordings(
+    data: Any, reading: Reading, for_files: Options, progress: bool | None = False
+) -> list[Recording]:
+    options = reading.options
+    if is_path(data) or (isinstance(data, list) and data and all(map(is_path, data))):
+        return read_paths(data, for_files, reading.notes, progress)
+    if isinstance(data, Mapping) and _names_quantities(data, (*options.column, *options.dataset)):
+        return read_nested(data, reading)
+    if isinstance(data, Mapping | list):
+        return _collection(data, reading, for_files)
+    if options.dataset:
+        raise reading.error("dataset= chooses among named arrays, and there are none. Use column=.")
+    if hasattr(data, "_as_recording"):
+        return [data._as_recording(reading)]
+    if not hasattr(data, "iloc"):
+        return recordings_of_array(data, reading.name, reading)
+    if data.ndim == 2 and any(_holds_arrays(values) for _, values in data.items()):
+        fields = {
+            str(label): list(values) if _holds_arrays(values) else values.iloc[0]
+            for label, values in data.items()
+            if _holds_arrays(values) or values.nunique() == 1
+        }
+        return read_nested(fields, reading)
+    is_matrix = data.ndim == 2 and type(data.columns).__name__ == type(data.index).__name__ == "RangeIndex"
+    if is_matrix and all(kind.kind in "iuf" for kind in data.dtypes) and rows_are_runs(data.to_numpy()):
+        return recordings_of_array(data.to_numpy(), reading.name, reading)
+    return recordings_of(pandas_table(data, reading), options.column, reading)
+
+
+def _collection(data: Mapping[Any, Any] | list[Any], reading: Reading, for_files: Options) -> list[Recording]:
+    """Several sources. Those without names of their own are numbered throughout."""
+    if not data:
+        raise InputError("There is no data. Pass one array, or a list with an array per trajectory.")
+    items = list(data.values()) if isinstance(data, Mapping) else data
+    names = (
+        list(map(str, data)) if isinstance(data, Mapping) else [f"trajectory {i}" for i in range(len(items))]
+    )
+    if (bare := _bare(items)) is not None:
+        runs = oriented(list(bare), reading.name, reading.options.column, reading)
+        return recordings_of_runs(runs, names, reading.options.column, reading)
+    recordings: list[Recording] = []
+    count = 0
+    for name, item in zip(names, items, strict=True):
+        own = dataclasses.replace(reading, name=name)
+        if _describes_itself(item):
+            found = _recordings(_unwrapped(item), own, for_files)
+        else:
+            found = recordings_of_runs(
+                [trajectory_array(item, name.capitalize())], [name], own.options.column, own
+            )
+        for recording in found:
+            is_unnamed = len(items) > 1 and all(
+                re.fullmatch(r"trajectory \d+", each) for each in recording.names
+            )
+            numbers = [f"trajectory {count + index}" for index in range(len(recording.names))]
+            recordings.append(dataclasses.replace(recording, names=numbers) if is_unnamed else recording)
+            count += len(recording.names)
+    return recordings

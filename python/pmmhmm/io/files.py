@@ -2,35 +2,57 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+from pmmhmm._progress import progress_bar
+from pmmhmm.data.orientation import FEW
 from pmmhmm.data.phrases import listing
-from pmmhmm.io.memory import Budget
 from pmmhmm.io.paths import PathLike, files_and_skipped
 from pmmhmm.io.readers.formats import read_file
+from pmmhmm.io.readers.numpy_files import npy_shape
 from pmmhmm.io.reading import NoDataError, Options, Reading, Recording
 
 
 def read_paths(
-    paths: PathLike | Iterable[PathLike], options: Options, notes: dict[str, bool]
+    paths: PathLike | Iterable[PathLike],
+    options: Options,
+    notes: dict[str, bool],
+    progress: bool | None = False,
 ) -> list[Recording]:
     """The recordings in all files, with what was noted added to `notes`."""
     files, skipped = files_and_skipped(paths)
     notes.update(notes_on_skipped(skipped))
-    budget, unmapped = Budget(), too_many_to_map(files)
+    together, unmapped = Reading("", with_common_width(options, files), notes=notes), too_many_to_map(files)
     recordings: list[Recording] = []
     empty: list[NoDataError] = []
-    for path in files:
-        reading = Reading(str(path), options, budget, notes)
-        try:
-            recordings += read_file(path, reading, may_map=path not in unmapped)
-        except NoDataError as error:
-            empty.append(error)
-            reading.warn_of_no_data()
+    with progress_bar("reading", progress if len(files) > 1 else False, len(files)) as bar:
+        for path in files:
+            reading = replace(together, name=str(path))
+            try:
+                recordings += read_file(path, reading, may_map=path not in unmapped)
+            except NoDataError as error:
+                empty.append(error)
+                reading.warn_of_no_data()
+            bar.update()
     if not recordings:
         raise empty[0]
     return recordings
+
+
+def with_common_width(options: Options, files: Sequence[Path]) -> Options:
+    """Long runs of features in .npy files show that a short one of the same width is frames × columns too."""
+    shapes = list(itertools.takewhile(lambda shape: len(shape) == 2, map(npy_shape, files)))
+    if len(shapes) < len(files) or len({width for _, width in shapes}) > 1:
+        return options
+    height, width = max(shapes)
+    return (
+        replace(options, n_columns=width)
+        if height > (FEW if options.column else width) and width > 1 and len(files) > 1
+        else options
+    )
 
 
 def notes_on_skipped(skipped: Sequence[PathLike]) -> dict[str, bool]:

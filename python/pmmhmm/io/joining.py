@@ -33,23 +33,35 @@ def join(recordings: Sequence[Recording], dt: Time | None, notes: dict[str, bool
     _check_same_steps(recordings)
     _check_widths(recordings)
     dt = _common_dt(recordings, dt, notes)
+    bias = tuple(dict.fromkeys(sign for recording in recordings for sign in recording.bias))
     description = {
         "names": [name for recording in recordings for name in recording.names],
         "columns": _common_columns(recordings, notes),
         "signal_unit": _common_unit(recordings),
         "periods": _common_periods(recordings),
         "notes": list(notes),
-        "bias": tuple(dict.fromkeys(sign for recording in recordings for sign in recording.bias)),
+        "bias": bias,
+        "units": {name: unit for each in recordings for name, unit in each.units.items()},
         "discretisation": recordings[0].discretisation,
         "preparation": recordings[0].preparation,
     }
+    if bias:
+        warn(
+            f"This looks like a biased run ({listing(bias[:3])}), so its rates and populations are not those of the "
+            "molecule. Kinetics need a run without bias.",
+            DataWarning,
+        )
     doubts = [message for message, is_warning in notes.items() if is_warning]
     for message in doubts[:_MOST_WARNINGS]:
         warn(message, DataWarning)
     if len(doubts) > _MOST_WARNINGS:
         more = len(doubts) - _MOST_WARNINGS
         warn(f"There are {more:,} more such warnings. See the data's notes (pmmhmm inspect).", DataWarning)
-    return Joined([array for recording in recordings for array in recording.arrays], dt, description)
+    arrays = [array for recording in recordings for array in recording.arrays]
+    shape = next((array.shape[1:] for array in arrays if len(array)), ())
+    return Joined(
+        [each if len(each) else np.empty((0, *shape), each.dtype) for each in arrays], dt, description
+    )
 
 
 def _check_same_steps(recordings: Sequence[Recording]) -> None:
@@ -145,7 +157,12 @@ def _common_unit(recordings: Sequence[Recording]) -> str | None:
 
 def _common_periods(recordings: Sequence[Recording]) -> tuple[Period, ...] | None:
     stated = {each.periods: each.names[0] for each in recordings if each.periods and any(each.periods)}
-    if len(stated) > 1:
+    bounds = [[period for period in column if period] for column in zip(*stated, strict=True)]
+    if any(
+        not np.allclose([high - low for low, high in each], each[0][1] - each[0][0])
+        for each in bounds
+        if each
+    ):
         found = listing(f"{list(periods)} in {name}" for periods, name in stated.items())
         raise InputError(f"The signals have different periodic bounds: {found}. Load them apart.")
-    return next(iter(stated), None)
+    return tuple(each[0] if each else None for each in bounds) or None

@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 _NOT_DATA = re.compile(
     r"(readme|license|provenance|notes)(\.\w+)?|thumbs\.db|desktop\.ini|[.#].*|~\$.*|bck\.\d+\..*|.*~|"
     r".*\.(md|rst|pdf|html?|docx?|png|jpe?g|svg|tiff?|py|pyc|ipynb|sh|m|r|json|ya?ml|toml|log|err|bak|"
-    r"mdp|top|itp|tpr|cpt|edr|gro|pdb|psf|ndx|prmtop)",
+    r"mdp|top|itp|tpr|cpt|edr|gro|pdb|psf|ndx|prmtop|tdms_index)",
     re.IGNORECASE | re.DOTALL,
 )
 
@@ -36,10 +36,7 @@ def files_and_skipped(paths: PathLike | Iterable[PathLike]) -> tuple[list[Path],
     skipped: list[Path] = []
     for item in items:
         if not isinstance(item, str | bytes | os.PathLike) or not os.fspath(item):
-            raise InputError(
-                f"Expected the path of a file, a folder or a glob, and got {item!r:.60}. Arrays go to "
-                "pmmhmm.Trajectories."
-            )
+            raise InputError(f"Expected the path of a file, a folder or a glob, and got {item!r:.60}.")
         try:
             for path in _matching(os.fsdecode(item)):
                 if path.is_dir():
@@ -73,6 +70,9 @@ def _folder(folder: Path) -> tuple[list[Path], list[Path]]:
     others: list[Path] = []
     for path in sorted(folder.iterdir(), key=lambda path: natural_key(path.name)):
         (others if _NOT_DATA.fullmatch(path.name) or path.is_dir() else data).append(path)
+    if not data:  # beside other data, JSON holds settings
+        data = [path for path in others if path.suffix.lower() == ".json" and not path.name.startswith(".")]
+        others = [path for path in others if path not in data]
     if not data:
         raise InputError(
             f'{folder}: the folder holds no data files. For files in subfolders, use a glob such as "'

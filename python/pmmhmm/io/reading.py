@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pmmhmm.data.periods import Period
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import Time
 from pmmhmm.errors import FormatError, InputError
 from pmmhmm.io.memory import Budget
@@ -30,6 +33,8 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    takes_several: bool = False  # signals, where none is chosen
+    n_columns: int | None = None  # a matrix of this width is known to be frames × columns
 
 
 @dataclass
@@ -52,6 +57,33 @@ class Reading:
 
     def error(self, message: str) -> FormatError:
         return FormatError(f"{self.name}: {message}")
+
+    @contextmanager
+    def through(self, library: str) -> Iterator[None]:
+        """Turn whatever a `library` raises on a damaged file into our error."""
+        try:
+            yield
+        except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+            raise
+        except BaseException as error:  # a panic in a Rust library is no Exception
+            raise self.error(
+                f"{library} cannot read it ({error}). It may be damaged, cut short or protected by a password."
+            ) from error
+
+    def chosen_parts(self, names: Sequence[str], kind: str) -> list[str]:
+        """Those of the file's sheets or groups that `dataset` chooses by name or glob; by default, all."""
+        if not names:
+            raise self.no_data()
+        chosen = [] if self.options.dataset else list(names)
+        for pattern in self.options.dataset:
+            found = [pattern] if pattern in names else [each for each in names if fnmatchcase(each, pattern)]
+            if not found:
+                raise InputError(
+                    f"{self.name}: there is no {kind} {pattern!r}. Choose with dataset= (--dataset) among: "
+                    f"{listing(map(repr, names))}."
+                )
+            chosen += found
+        return chosen
 
     def no_data(self) -> NoDataError:
         return NoDataError(
@@ -81,6 +113,7 @@ class Recording:
     bias: tuple[str, ...] = ()
     discretisation: Any = None
     preparation: tuple[Any, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)  # of each column that has one, by its name
 
 
 def numbered(name: str, count: int) -> list[str]:
@@ -89,13 +122,13 @@ def numbered(name: str, count: int) -> list[str]:
 
 
 def checked_options(
-    column: Any,
-    dt: Time | None,
-    dataset: Any,
-    allow_pickle: bool,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
+    column: Any = None,
+    dt: Time | None = None,
+    dataset: Any = None,
+    allow_pickle: bool = False,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Options:
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal must be "." or ","; got {decimal!r}.')

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
+from pmmhmm.data.arrays import is_continuous
 from pmmhmm.io.digits import Digits, digits_used
 
 _SAMPLE = 2000
@@ -39,26 +41,33 @@ class _Stretch(NamedTuple):
     greatest: float
 
 
-def rises_evenly(values: np.ndarray, *, named: bool = False) -> bool:
-    """Whether the first values look like time stamps, restarts and gaps allowed.
+def rises_evenly(values: np.ndarray, starts: Sequence[int] | Integers = (), *, named: bool = False) -> bool:
+    """Whether the first values look like time stamps, restarts and gaps allowed, and any jump at `starts`.
 
     Unless the column is `named` like a time, it takes more: labels that go round in a cycle rise too.
     """
     sample = np.asarray(values[:_SAMPLE], dtype=np.float64)
     with np.errstate(over="ignore", invalid="ignore"):
-        steps = np.diff(sample[np.isfinite(sample)])
+        known = np.isfinite(sample)
+        steps = np.diff(sample[known])
+        if len(starts):
+            steps = steps[~np.isin(np.flatnonzero(known)[1:], starts[:_SAMPLE])]
         forward = steps[steps > 0]
         if len(forward) < (1 if named else 2):
             return False
-        if not named and np.count_nonzero(steps < 0) > max(1, 0.01 * len(steps)):
+        restarts = (0.1 if is_continuous(sample) else 0.01) * len(steps)
+        if not named and np.count_nonzero(steps < 0) > max(1, restarts):
             return False
         tolerance = 0.4 if named or len(steps) >= 10 else 0.02
         even = np.abs(steps / _lower_median(forward) - 1) <= tolerance
     return bool(even.mean() >= (0.6 if len(steps) > 2 else 1))
 
 
-def spacing(times: Floats, *, exact: bool) -> Spacing:
-    """Analyse two or more finite stamps. `exact` ones, such as step numbers, are never rounded."""
+def spacing(times: Floats, starts: Integers, *, exact: bool) -> Spacing:
+    """Analyse two or more finite stamps, of which those at `starts` begin another trajectory.
+
+    `exact` ones, such as step numbers, are never rounded.
+    """
     head = np.diff(times[: _STRETCH + 1])
     spread = float(np.ptp(head))
     if len(head) == len(times) - 1 and 0 <= 1000 * spread < head[0]:
@@ -67,19 +76,22 @@ def spacing(times: Floats, *, exact: bool) -> Spacing:
     if head.max() <= 0 or np.count_nonzero(head > 0) < np.count_nonzero(head < 0):
         raise UnevenTimesError("they do not rise")
     digits = Digits() if exact else digits_used(times)
+    if not exact and (blurred := _blurred_spacing(times, starts, digits)):
+        return blurred
     resolution = digits.resolution(times[: _STRETCH + 1])
     finest = np.sort(resolution)[min(_FINEST_ROWS, len(head) - 1)]
     fine = head[(resolution <= finest) & (head >= 0)]
     step, coarse = _typical_step(fine if fine.any() else head[head >= 0], finest)
 
     stretches, jumps, off_grid = _scan(times, step, digits)
+    n_stretches, jumps = 1 + len(jumps), np.setdiff1d(jumps, starts - 1, assume_unique=True)
     differences = times[jumps + 1] - times[jumps]
     count = sum(stretch.size for stretch in stretches)
-    if count < np.count_nonzero(differences > 0):
+    if not count or count < np.count_nonzero(differences > 0):
         raise UnevenTimesError(f"most steps differ from the typical one of {step:.6g}")
     spread = max(stretch.greatest for stretch in stretches) - min(stretch.least for stretch in stretches)
     span = sum(stretch.size * stretch.mean for stretch in stretches)
-    step, uncertainty = _simplest(span, count, spread * (1 + len(jumps)))
+    step, uncertainty = _simplest(span, count, spread * n_stretches)
     _check_steady(stretches, step, spread)
 
     frames = np.clip(differences / step, -(2.0**40), 2.0**40)
@@ -90,6 +102,39 @@ def spacing(times: Floats, *, exact: bool) -> Spacing:
     _check_one_stride(times, jumps, advances, step)
     _check_no_stray_stamp(times, jumps, advances)
     return Spacing(step, uncertainty, jumps, advances, coarse)
+
+
+def _blurred_spacing(times: Floats, starts: Integers, digits: Digits) -> Spacing | None:
+    """The step from the whole span, if single precision blurs the stamps and they keep to straight lines.
+
+    A stamp may have been rounded twice, before and after a change of unit.
+    """
+    blur, late = 2.0**-22 * np.abs(times[[0, -1]]).max(), np.diff(times[-_SAMPLE:])
+    usual = np.abs(late - _lower_median(late))
+    if np.mean((usual > 0.05 * _lower_median(late)) & (usual <= blur)) < 0.01:  # the stamps are sharp
+        return None
+    steps = np.diff(times)
+    is_jump = (steps < 0) | (steps > _lower_median(late) + 1.5 * blur)
+    is_jump[starts - 1] = True
+    lines = [line for line in np.split(times, np.flatnonzero(is_jump) + 1) if len(line) > 1]
+    span, count = sum(line[-1] - line[0] for line in lines), np.count_nonzero(~is_jump)
+    if not 0 < span < 10 * blur * count < 2000 * span:
+        return None
+    step, spread = span / count, 0.0
+    for line in lines:
+        errors = line - step * np.arange(len(line))
+        spread = max(spread, float(np.ptp(errors)))
+        # Rounding averages out over a block of rows; a lost or repeated row shifts all that follow by a step.
+        size = max(min(int(16 * (1 + spread / step) ** 2), len(line) // 4), 1)
+        means = errors[: len(line) // size * size].reshape(-1, size).mean(axis=1)
+        if spread > 2 * blur + digits.absolute or np.abs(np.diff(means)).max() > 0.45 * step:
+            return None
+    step, uncertainty = _simplest(span, count, 2 * spread * len(lines))
+    jumps = np.setdiff1d(np.flatnonzero(is_jump), starts - 1)
+    advances = np.rint(np.clip(steps[jumps] / step, -(2.0**40), 2.0**40)).astype(np.int64)
+    _check_one_stride(times, jumps, advances, step)
+    _check_no_stray_stamp(times, jumps, advances)
+    return Spacing(step, uncertainty, jumps, advances, spread > 2 * step)
 
 
 def _scan(times: Floats, step: float, digits: Digits) -> tuple[list[_Stretch], Integers, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -19,16 +20,16 @@ _GAP_MULTIPLE = 10
 
 
 def arrange(
-    stamps: np.ndarray, unit: str, values: np.ndarray, reading: Reading
+    stamps: np.ndarray, unit: str, values: np.ndarray, reading: Reading, starts: Sequence[int] = ()
 ) -> tuple[list[np.ndarray], Step | None]:
     """The rows of `values` as evenly spaced trajectories, and their time step.
 
-    Raises `UnevenTimesError` if the stamps lie on no grid.
+    The rows at `starts` begin a trajectory, whatever their time. Raises `UnevenTimesError` if the stamps lie on no grid.
     """
     if stamps.dtype.kind != "f" and len(stamps) and stamps.max() > 2**53:
         stamps = stamps - stamps.min()  # nanoseconds since 1970 do not fit in a float
     times = np.asarray(stamps, dtype=np.float64)
-    timed = np.isfinite(times)
+    timed, firsts = np.isfinite(times), np.array(starts, dtype=np.int64)
     if len(times) and not timed.any():
         raise UnevenTimesError("none is a number")
     if not timed.all():
@@ -38,31 +39,46 @@ def arrange(
                 f"left out {counted(int(lost), 'row')} with no time. Fill in the times to keep them."
             )
         times, values = times[timed], values[timed]
+        firsts = np.setdiff1d(np.cumsum(timed)[firsts - 1], [0, len(times)])
     if len(times) < 2:
         return [values], None
     with np.errstate(over="ignore", invalid="ignore"):  # an absurd stamp is refused below, as a gap
-        found = spacing(times, exact=unit in (FRAMES, STEPS))
+        found = spacing(times, firsts, exact=unit in (FRAMES, STEPS))
     if found.coarse:
         reading.warn(
             f"the times have too few digits to show each step, so the rows are taken as evenly spaced by "
             f"{found.step:.6g}. If rows were lost or repeated, write the times with more digits."
         )
     step = Step(found.step, unit, found.uncertainty)
-    return _trajectories(times, found, values, reading) if len(found.jumps) else [values], step
+    if not len(found.jumps):
+        return np.split(values, firsts) if len(firsts) else [values], step
+    return _trajectories(times, found, firsts, values, reading), step
 
 
-def _trajectories(times: Floats, found: Spacing, values: np.ndarray, reading: Reading) -> list[np.ndarray]:
+def _trajectories(
+    times: Floats, found: Spacing, starts: Integers, values: np.ndarray, reading: Reading
+) -> list[np.ndarray]:
     """Lay out the stretches of rows between the jumps."""
+    jumps = np.append(found.jumps, starts - 1)
+    order = np.argsort(jumps)
+    found = found._replace(
+        jumps=jumps[order], advances=np.append(found.advances, np.ones_like(starts))[order]
+    )
     rows = np.append(0, found.jumps + 1)
     lengths = np.diff(rows, append=len(times))
-    firsts = [0]  # the stretches that start a trajectory
-    for stretch in (np.flatnonzero(found.advances < 0) + 1).tolist():
-        if times[rows[stretch]] < times[rows[firsts[-1]]] + found.step / 2:
+    is_start = np.isin(rows, starts)
+    firsts, resets = (
+        [0],
+        [],
+    )  # the stretches that start a trajectory, and those that do so by their time alone
+    for stretch in (np.flatnonzero((found.advances < 0) | is_start[1:]) + 1).tolist():
+        if is_start[stretch] or times[rows[stretch]] < times[rows[firsts[-1]]] + found.step / 2:
             firsts.append(stretch)
-    if len(firsts) > 1:
+            resets += [] if is_start[stretch] else [stretch]
+    if resets:
         reading.warn(
-            f"the time starts again {counted(len(firsts) - 1, 'time')} (first after "
-            f"{times[rows[firsts[1]] - 1]:.10g}), so the data is read as {len(firsts):,} trajectories. "
+            f"the time starts again {counted(len(resets), 'time')} (first after "
+            f"{times[rows[resets[0]] - 1]:.10g}), so the data is read as {len(firsts):,} trajectories. "
             "If a run was replaced, delete its rows."
         )
     runs = [slice(start, stop) for start, stop in pairwise([*firsts, len(rows)])]

@@ -1,18 +1,18 @@
-"""Reading files that hold several columns or arrays, when the user chose none."""
+"""Reading data that may hold several signals, when the user chose none."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from pmmhmm.data.arrays import is_continuous, sample_of
+from pmmhmm.data.orientation import FEW
 from pmmhmm.data.phrases import listing
-from pmmhmm.errors import FormatError, InputError, LimitError, collect_warnings
-from pmmhmm.loading import load
-from pmmhmm.trajectories import Trajectories
+from pmmhmm.errors import InputError
+from pmmhmm.io.headings import colour_columns
+from pmmhmm.loading import load, load_all_signals
+from pmmhmm.trajectories import Trajectories, column_names, selected_columns
 
 
 def paths_in(data: Any) -> list[str] | None:
@@ -23,55 +23,45 @@ def paths_in(data: Any) -> list[str] | None:
     return None
 
 
-def read(
-    paths: Sequence[str], options: dict[str, Any], width: int | None = None
-) -> tuple[Trajectories, list[str]]:
-    """The data, with a sentence for each choice made.
+def read(source: Any, options: Mapping[str, Any], width: int | None = None) -> tuple[Trajectories, list[str]]:
+    """Any data with the `options` of `load`, read once, and a sentence for each choice made.
 
-    Of several signals, all are taken if there are `width` of them, and else the continuous ones.
+    Of several signals, all are taken if there are `width` of them; else donor and acceptor, if they are named;
+    else the continuous ones.
     """
-    if paths_in(paths) is None:
-        return Trajectories(paths, options.get("dt")), []
-    try:
-        return load(paths, **options), []
-    except (FormatError, LimitError):
-        raise
-    except InputError:
-        found = _continuous_columns(paths, options, width) if options["column"] is None else None
-        if found is None:
-            raise
-    names, continuous = found
-    kept = [name for name, taken in zip(names, continuous, strict=True) if taken]
-    data = _load_columns(paths, options, "all" if continuous.all() else kept)
-    if continuous.all():
-        choice = f"All {len(names):,} signals in the data are used together: {_quoted(names)}."
+    if options.get("column") is not None or isinstance(source, Trajectories):
+        return load(source, **options), []
+    data = load_all_signals(source, **options)
+    is_matrix_of_runs = data._matrix is not None and data.n_columns > FEW
+    if data.n_columns == 1 or data.preparation or is_matrix_of_runs:
+        return data, []
+    names, everything = column_names(data), list(range(data.n_columns))
+    continuous = [index for index, is_so in enumerate(is_continuous(sample_of(data))) if is_so]
+    colours = colour_columns(names)
+    if data.n_columns == width or (colours and data.n_columns == 2):
+        kept = everything
+    elif colours:
+        kept, why = list(colours), "the two colours are used: {}. The others are left out: {}."
+    elif continuous and (data.columns or data.n_columns <= FEW):
+        which = "the only continuous one is" if len(continuous) == 1 else "the continuous ones are"
+        kept, why = continuous, which + " used: {}. Those that hold only whole numbers are left out: {}."
+    elif continuous or not paths_in(source):
+        kept = everything
     else:
-        others = [name for name, taken in zip(names, continuous, strict=True) if not taken]
-        which = "the only continuous one is" if len(kept) == 1 else "the continuous ones are"
-        choice = (
-            f"Of the {len(names):,} signals in the data, {which} used: {_quoted(kept)}. Those that hold only "
-            f"whole numbers are left out: {_quoted(others)}."
+        raise InputError(
+            f"There are {len(names):,} signal columns, all of whole numbers: {_quoted(names, everything)}. "
+            'Choose by name or index with column= (--column), or take "all".'
         )
+    if kept == everything:
+        choice = f"All {len(names):,} signals in the data are used together: {_quoted(names, kept)}."
+    else:
+        others = [index for index in everything if index not in kept]
+        choice = f"Of the {len(names):,} signals in the data, " + why.format(
+            _quoted(names, kept), _quoted(names, others)
+        )
+        data = selected_columns(data, kept)
     return data, [f"{choice} To choose, use column= (--column)."]
 
 
-def _load_columns(paths: Sequence[str], options: dict[str, Any], column: Any) -> Trajectories:
-    return load(paths, **{**options, "column": column})
-
-
-def _continuous_columns(
-    paths: Sequence[str], options: dict[str, Any], width: int | None
-) -> tuple[list[str], np.ndarray] | None:
-    try:
-        with collect_warnings():  # the reading that counts will raise them again
-            everything = _load_columns(paths, options, "all")
-    except InputError:
-        return None
-    continuous = is_continuous(sample_of(everything)) | (everything.n_columns == width)
-    if not continuous.any() or (everything.columns is None and not continuous.all()):
-        return None
-    return list(everything.columns or map(str, range(everything.n_columns))), continuous
-
-
-def _quoted(names: Sequence[str]) -> str:
-    return listing(f'"{name}"' for name in names)
+def _quoted(names: Sequence[str], indices: Sequence[int]) -> str:
+    return listing(f'"{names[index]}"' for index in indices)

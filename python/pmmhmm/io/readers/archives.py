@@ -1,4 +1,4 @@
-"""Files that hold several named arrays (.npz, HDF5, MATLAB): which of them are the data."""
+"""Files that hold several named arrays (.npz, HDF5, MATLAB, JSON): which of them are the data."""
 
 from __future__ import annotations
 
@@ -11,71 +11,83 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pmmhmm.data.arrays import numeric_array
+from pmmhmm.data.orientation import FEW, axis_with_memory, rows_are_runs
 from pmmhmm.data.phrases import listing
 from pmmhmm.errors import InputError
 from pmmhmm.io.columns import ALL, Column
-from pmmhmm.io.headings import name_and_unit, plain
+from pmmhmm.io.headings import colour_columns, is_colour, name_and_unit, plain
 from pmmhmm.io.paths import natural_key
 from pmmhmm.io.readers.entries import Companions, Entry, described_entries
-from pmmhmm.io.readers.matrices import recordings_of_array
+from pmmhmm.io.readers.matrices import oriented, recordings_of_runs, runs_in
 from pmmhmm.io.reading import Reading, Recording, numbered
-from pmmhmm.io.tables import Table, recording_of
+
+_SMD = re.compile(r"(.*/)?data/(index|values(/[^/]+)?)")
 
 
 def read_entries(
-    entries: Sequence[Entry], reading: Reading, *, pool_numbered: bool = True
+    entries: Sequence[Entry], reading: Reading, *, pool_numbered: bool = True, traces: Sequence[Entry] = ()
 ) -> list[Recording]:
-    """Read the chosen arrays; with no choice, the only one, or a numbered series if `pool_numbered`."""
+    """Read the chosen arrays; with no choice, the only one, or a numbered series if `pool_numbered`.
+
+    If the format marks some entries as its `traces`, the others are read only when they are asked for.
+    """
+    options = reading.options
+    if not options.dataset and not any(isinstance(item, str) and "/" in item for item in options.column):
+        entries = traces or _smd_traces(entries) or entries
     entries = sorted(entries, key=lambda entry: natural_key(entry.name))
     companions = Companions(entries, reading)
     arrays = [
         entry
         for entry in entries
-        if not companions.includes(entry) and (entry.size != 1 or entry.is_list or _is_numbered(entry))
+        if entry.name not in companions.names and (entry.size != 1 or entry.is_list or _is_numbered(entry))
     ]
     if not arrays:
         raise reading.error(
             "it holds no array of numbers with more than one value. Save the frames as a plain array."
         )
-    chosen, wanted = _choice(arrays, reading, pool_numbered)
-    read = {entry.name for entry in chosen}
-    unused = [f'"{entry.name}"' for entry in arrays if entry.name not in read]
+    columns, wanted = _choice(arrays, reading, pool_numbered)
+    if len(columns) > 1:
+        rows = zip(*columns, strict=True)
+        recordings = [each for row in rows for each in _side_by_side(row, companions, reading)]
+    else:
+        recordings = _one_after_another(columns[0], wanted, companions, reading)
+    chosen = [entry for column in columns for entry in column]
+    read = {entry.name for entry in chosen} | (companions.names - companions.unused)
+    unused = [f'"{entry.name}"' for entry in entries if entry.name not in read and entry.size != 1]
     reading.note(f"read {described_entries(chosen)}" + (f"; not used: {listing(unused)}." if unused else "."))
-    if wanted is None:
-        return _side_by_side(chosen, companions, reading)
-    several = len(chosen) > 1
-    return [
-        recording
-        for entry in chosen
-        for recording in _recordings(entry, wanted, several, companions, reading)
-    ]
+    return recordings
+
+
+def _smd_traces(entries: Sequence[Entry]) -> list[Entry]:
+    found = [entry for entry in entries if _SMD.fullmatch(entry.name)]
+    return found if len(found) > 1 and any(entry.leaf == "index" for entry in found) else []
 
 
 def _choice(
     arrays: list[Entry], reading: Reading, pool_numbered: bool
-) -> tuple[list[Entry], Sequence[str | int] | None]:
-    """The arrays to read, and the columns wanted of each; or None, if the arrays are the columns."""
+) -> tuple[list[list[Entry]], Sequence[str | int]]:
+    """The arrays to read, as a list for each quantity that goes side by side; and the columns wanted."""
     wanted, datasets = reading.options.column, reading.options.dataset
     if datasets:
         return [
-            entry for pattern in datasets for entry in _dataset(arrays, pattern, reading, pool_numbered)
+            [each for pattern in datasets for each in _dataset(arrays, pattern, reading, pool_numbered)]
         ], wanted
     names = [item for item in wanted if isinstance(item, str)]
     if len(names) == 1 and not _matching(arrays, names[0]):
         names = names[0].split(",")
+    if not wanted and reading.options.takes_several:
+        leaves = list(dict.fromkeys(name_and_unit(entry.leaf)[0] for entry in arrays))
+        names = [leaves[index] for index in colour_columns(leaves) or ()]
     named = [_matching(arrays, name.strip()) for name in names]
-    if len(named) > 1 and len(named) >= len(wanted) and all(len(each) == 1 for each in named):
-        return [each[0] for each in named], None
+    if len(named) > 1 and len(named) >= len(wanted) and len(set(map(len, named))) == 1 and named[0]:
+        return [_one_kind(each, reading, pool_numbered) for each in named], ALL
     if len(named) == len(wanted) == 1 and named[0]:
-        return _one_kind(named[0], reading, pool_numbered), ()
-    if (
-        wanted == ALL
-        and not (pool_numbered and _is_series(arrays))
-        and not any(map(_is_numbered, arrays))
-        and len(arrays) > 1
-    ):
-        return arrays, None
-    return _one_kind(arrays, reading, pool_numbered), wanted
+        return [_one_kind(named[0], reading, pool_numbered)], ()
+    is_one_kind = (pool_numbered and _is_series(arrays)) or any(map(_is_numbered, arrays))
+    fit_together = len({entry.shape[:1] for entry in arrays}) == 1
+    if not is_one_kind and (wanted == ALL or (not wanted and reading.options.takes_several and fit_together)):
+        return [[entry] for entry in arrays], wanted
+    return [_one_kind(arrays, reading, pool_numbered)], wanted
 
 
 def _is_series(entries: Sequence[Entry]) -> bool:
@@ -127,56 +139,110 @@ def _one_kind(entries: Sequence[Entry], reading: Reading, pool_numbered: bool) -
     )
 
 
-def _recordings(
-    entry: Entry,
+def _one_after_another(
+    entries: Sequence[Entry], wanted: Sequence[str | int], companions: Companions, reading: Reading
+) -> list[Recording]:
+    """Arrays that hold trajectories of the same quantity."""
+    parts = [_runs([entry], wanted, len(entries) > 1, companions, reading)[0] for entry in entries]
+    if len(entries) > 1:
+        turned = iter(oriented([run for runs in parts for run in runs], reading.name, wanted, reading))
+        parts = [[next(turned) for _ in runs] for runs in parts]
+    recordings = []
+    for entry, runs in zip(entries, parts, strict=True):
+        headings = [Column.headed(None, heading) for heading in entry.headings]
+        is_vector = all(run.ndim == 1 or not run.size for run in runs)
+        if is_vector and len(entries) == 1 and not _is_numbered(entry):
+            headings = [_heading(entry)]
+        names = numbered(f"{reading.name}:{entry.name}", len(runs))
+        beside = companions.beside(entry, [len(run) for run in runs])
+        step = companions.step(entry)
+        recordings += recordings_of_runs(runs, names, wanted, reading, step, headings=headings, beside=beside)
+    if len(entries) == 1 and all(each.columns == ("Value",) for each in recordings):  # of Bluelake
+        heading = _heading(entries[0])
+        return [
+            dataclasses.replace(each, columns=(heading.name or "",), unit=heading.unit) for each in recordings
+        ]
+    return recordings
+
+
+def _heading(entry: Entry) -> Column:
+    name, unit = name_and_unit(entry.leaf)
+    return Column(None, entry.leaf, name, entry.unit or unit)
+
+
+def _runs(
+    entries: Sequence[Entry],
     wanted: Sequence[str | int],
     is_one_of_several: bool,
     companions: Companions,
     reading: Reading,
-) -> list[Recording]:
-    array, step = entry.read(), companions.step(entry)
-    name = f"{reading.name}:{entry.name}"
-    parts = companions.split(entry, array)
-    is_vector = array.dtype.kind in "iufb" and array.size in array.shape
-    if parts is None and is_vector and (time := companions.time(entry, array.size)):
-        signal = Column(numeric_array(array, name).ravel(), entry.leaf)
-        recordings = [recording_of(Table(name, [signal, time], step=step), wanted, reading)]
-    else:
-        is_one = is_one_of_several or parts is not None
-        recordings = [
-            recording
-            for part, part_name in zip(parts or [array], numbered(name, len(parts or [array])), strict=True)
-            for recording in recordings_of_array(
-                part, part_name, wanted, reading, step=step, is_one_trajectory=is_one
-            )
+) -> list[list[np.ndarray]]:
+    """The trajectories in each of `entries`, which go side by side and so share one orientation."""
+    first = entries[0]
+    split = [companions.split(entry) for entry in entries]
+    if all(split):
+        return [
+            [run if run.dtype.names else numeric_array(run, first.name) for run in runs or ()]
+            for runs in split
         ]
-    label, unit = name_and_unit(entry.leaf)
-    if is_one_of_several or _is_numbered(entry) or any(each.arrays[0].ndim > 1 for each in recordings):
-        return recordings
-    return [
-        dataclasses.replace(each, columns=(label,), unit=entry.unit or unit)
-        if each.columns in (None, ("Value",))
-        else each
-        for each in recordings
-    ]
+    if first.headings:
+        return [list(entry.array) for entry in entries]
+    n_times = companions.n_times(first)
+    if is_one_of_several and len(first.shape) < 3 and not first.is_list and n_times not in first.shape:
+        return [[first.array]]
+    if all(len(entry.shape) == 2 and not (entry.is_list or entry.is_vector) for entry in entries):
+        matrices = [numeric_array(entry.array, entry.name) for entry in entries]
+        rows, columns = first.shape
+        is_timed = rows != columns and n_times in (rows, columns)
+        are_colours = all(is_colour(entry.leaf) for entry in entries) and tuple(wanted) in ((), ALL)
+        if len(entries) > 1 or is_timed or are_colours:
+            axis = first.shape.index(n_times or 0) if is_timed else _axis_of_frames(matrices[0], are_colours)
+            is_by_trajectory = are_colours or (axis == 1 and (len(entries) > 1 or not wanted))
+            _tell_orientation(entries, axis, is_by_trajectory, is_timed, reading)
+            matrices = [matrix.T if axis else matrix for matrix in matrices]
+            return [list(matrix.T) if is_by_trajectory else [matrix] for matrix in matrices]
+    return [runs_in(entry.array, f"{reading.name}:{entry.name}", wanted, reading) for entry in entries]
+
+
+def _axis_of_frames(matrix: np.ndarray, are_colours: bool) -> int:
+    axis = axis_with_memory(matrix) if are_colours else None
+    return int(rows_are_runs(matrix)) if axis is None else axis
+
+
+def _tell_orientation(
+    entries: Sequence[Entry], axis: int, is_by_trajectory: bool, is_timed: bool, reading: Reading
+) -> None:
+    n_frames, count = entries[0].shape[axis], entries[0].shape[1 - axis]
+    read = f"{count:,} {'trajectories' if is_by_trajectory else 'columns'} of {n_frames:,} frames"
+    is_doubtful = not is_timed and count > (n_frames if is_by_trajectory else FEW)
+    (reading.warn if is_doubtful else reading.note)(
+        f"{described_entries(entries)}: each is read as {read}. If that is wrong, save a row for each trajectory, "
+        "or trajectories × frames × columns, with the times beside them."
+    )
 
 
 def _side_by_side(entries: Sequence[Entry], companions: Companions, reading: Reading) -> list[Recording]:
     """Several arrays as the columns of the same trajectories."""
-    sources = [_recordings(entry, ALL, False, companions, reading) for entry in entries]
-    arrays = [[array for recording in source for array in recording.arrays] for source in sources]
-    if (
-        len({(tuple(map(len, each)), source[0].step) for each, source in zip(arrays, sources, strict=True)})
-        > 1
-    ):
+    if any(entry.array.dtype.names for entry in entries):  # they bring their own times
+        sources = [_one_after_another([entry], ALL, companions, reading) for entry in entries]
+        parts = [[array for recording in source for array in recording.arrays] for source in sources]
+        steps = [source[0].step for source in sources]
+    else:
+        parts = _runs(entries, ALL, False, companions, reading)
+        steps = [companions.step(entry) for entry in entries]
+    if len({(tuple(map(len, runs)), step) for runs, step in zip(parts, steps, strict=True)}) > 1:
         raise InputError(
             f"{reading.name}: {described_entries(entries)} differ in their frames, so they cannot be columns "
-            "of the same data. To read each as a trajectory, use dataset= (--dataset)."
+            "of the same data. Choose with column= (--column), or read each as a trajectory with dataset= (--dataset)."
         )
-    columns = [
-        entry.leaf if each[0].ndim == 1 else f"{entry.leaf}[{index}]"
-        for entry, each in zip(entries, arrays, strict=True)
-        for index in range(math.prod(each[0].shape[1:]))
+    headings = [
+        Column(
+            None, name=entry.leaf if run.ndim == 1 else f"{entry.leaf}[{index}]", unit=_heading(entry).unit
+        )
+        for entry, run in zip(entries, (max(runs, key=len) for runs in parts), strict=True)
+        for index in range(math.prod(run.shape[1:]))
     ]
-    stacked = [np.column_stack(parts) for parts in zip(*arrays, strict=True)]
-    return [Recording(stacked, numbered(reading.name, len(stacked)), sources[0][0].step, tuple(columns))]
+    runs = [np.column_stack(columns) for columns in zip(*parts, strict=True)]
+    names = numbered(f"{reading.name}:{entries[0].group}".removesuffix(":"), len(runs))
+    beside = companions.beside(entries[0], [len(run) for run in runs])
+    return recordings_of_runs(runs, names, ALL, reading, steps[0], headings=headings, beside=beside)

@@ -11,10 +11,11 @@ from pmmhmm.io.readers.restarts import Part, joined_table
 from pmmhmm.io.readers.rows import Layout, Rows, first_row
 from pmmhmm.io.readers.streams import Piece
 from pmmhmm.io.reading import Reading, Recording
-from pmmhmm.io.tables import recording_of
+from pmmhmm.io.tables import recordings_of
 
 _HEADER = re.compile(r"#\s*step\s")
 _VALUE = re.compile(r"\([^()]*\)|[^\s()]+")
+_OF_A_BIAS = ("fa_", "E_", "W_", "x0_", "k_")  # applied force, energy, work, centre and force constant
 _PUNCTUATION = str.maketrans("(),", "   ")
 
 
@@ -55,7 +56,9 @@ def read_colvars(pieces: Iterable[Piece], reading: Reading) -> list[Recording]:
     table.columns[0].clock, table.columns[0].time_unit = Clock.NAMED, STEPS
     for column in table.columns:
         column.aliases = (vectors[column.name],) if column.name in vectors else ()
-    return [recording_of(table, reading.options.column, reading)]
+        column.is_bias = (column.name or "").startswith(_OF_A_BIAS)
+    table.bias = tuple(f'column "{name}"' for name in header if name.startswith("x0_"))
+    return recordings_of(table, reading.options.column, reading)
 
 
 def _component_names(header: list[str], piece: Piece, vectors: dict[str, str], reading: Reading) -> list[str]:

@@ -10,16 +10,20 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from pmmhmm import limits
+from pmmhmm.data.orientation import frames_are_last
 from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import FRAMES
-from pmmhmm.io.columns import Column
-from pmmhmm.io.headings import Clock
+from pmmhmm.io.columns import ROWS_TO_GUESS_FROM, Column, Table, check_width, guess_clocks
+from pmmhmm.io.headings import Clock, identity_of
+from pmmhmm.io.readers.cells import number, split_line
 from pmmhmm.io.readers.headers import Header, find_header, is_numbered_header
+from pmmhmm.io.readers.matrices import recordings_of_array
 from pmmhmm.io.readers.rows import Layout, Rows
 from pmmhmm.io.readers.sniffing import sniff
 from pmmhmm.io.readers.streams import Piece
+from pmmhmm.io.readers.torsions import mark_torsions, names_torsion
 from pmmhmm.io.reading import Reading, Recording
-from pmmhmm.io.tables import Table, check_width, recording_of
+from pmmhmm.io.tables import recordings_of
 
 _SNIFFED_LINES = 1000
 _SNIFFED_CHARACTERS = 1 << 18
@@ -40,6 +44,7 @@ def read_delimited(head: Sequence[Piece], rest: Iterable[Piece], reading: Readin
     numbered = first == 0 and is_numbered_header(texts, layout, reading)
     start = written[first + numbered].line
     header = None if numbered else find_header([line for line in lines if line.line < start], layout, reading)
+    layout = _with_coded_columns(layout, texts[first + numbered :], header)
     rows = Rows(layout, reading)
     breaks = _fill(rows, _from_line(itertools.chain(head, rest), start), header, reading)
     is_prose = header is None and layout.delimiter is None and layout.text_columns and rows.count < 3
@@ -50,13 +55,37 @@ def read_delimited(head: Sequence[Piece], rest: Iterable[Piece], reading: Readin
     table = _table(rows, header, breaks, reading)
     if is_cpptraj:
         table.columns[0].clock, table.columns[0].time_unit = Clock.NAMED, FRAMES
-    recording = recording_of(table, reading.options.column, reading)
-    if recording.step is None and rows.inner_blank_line:
+        mark_torsions([column for column in table.columns if names_torsion(column.name or "")])
+    matrix = np.asarray(table.matrix)
+    if header is None and not (layout.text_columns or breaks) and frames_are_last([matrix]):
+        return recordings_of_array(matrix, reading.name, reading)
+    recordings = recordings_of(table, reading.options.column, reading)
+    if recordings[0].step is None and rows.inner_blank_line and len(recordings[0].arrays) <= len(breaks) + 1:
         reading.warn(
             f"blank lines between rows are passed over (first at line {rows.inner_blank_line:,}). "
             "Write NaN for a missing frame, or a line with & between trajectories."
         )
-    return [recording]
+    return recordings
+
+
+def _with_coded_columns(layout: Layout, lines: Sequence[str], header: Header | None) -> Layout:
+    """Text is kept only where it may name trajectories: under such a heading, or in blocks of rows."""
+    named = {index for index, heading in enumerate(header.headings if header else ()) if identity_of(heading)}
+    if not (named or layout.text_columns):
+        return layout
+    rows = [cells for line in lines[:200] if len(cells := split_line(line, layout.delimiter)) == layout.width]
+    coded = set()
+    for index in (named | layout.text_columns) - layout.date_columns:
+        cells = [row[index] for row in rows]
+        if index in named:  # "1a" would else be refused as a number
+            is_text = any(number(cell, layout.decimal) is None for cell in cells)
+            is_coded = index in layout.text_columns or (is_text and layout.width > 1)
+        else:
+            is_coded = 2 * sum(cell != above for above, cell in itertools.pairwise(cells)) < len(cells)
+        coded |= {index} if is_coded else set()
+    return dataclasses.replace(
+        layout, text_columns=layout.text_columns | coded, coded_columns=frozenset(coded)
+    )
 
 
 def _first_lines(head: Sequence[Piece]) -> Iterator[Piece]:
@@ -140,7 +169,7 @@ def _table(rows: Rows, header: Header | None, breaks: list[int], reading: Readin
         if not (np.isnan(matrix[0, width - 1]) and np.isnan(matrix[:, width - 1]).all()):
             break
         width -= 1
-    columns = [_column(matrix, index, header, layout) for index in range(width)]
+    columns = [_column(matrix[:, index], index, header, rows) for index in range(width)]
     if header is None or not header.certain:
         leading = next(
             (
@@ -150,16 +179,21 @@ def _table(rows: Rows, header: Header | None, breaks: list[int], reading: Readin
             ),
             columns[0],
         )
-        leading.clock = leading.clock or Clock.GUESSED
+        guess_clocks([leading])
+        if header is None and len(matrix) >= ROWS_TO_GUESS_FROM:
+            guess_clocks(columns)
     hint = ""
     if layout.delimiter == "," and width == 2 and layout.decimal is None and not layout.text_columns:
         hint = ' If it is one column with decimal commas, give decimal="," or put a one-word header above it.'
     return Table(reading.name, columns, matrix[:, :width], breaks, hint=hint)
 
 
-def _column(matrix: np.ndarray, index: int, header: Header | None, layout: Layout) -> Column:
-    values = None if index in layout.text_columns else matrix[:, index]
+def _column(cells: np.ndarray, index: int, header: Header | None, rows: Rows) -> Column:
+    layout = rows.layout
+    values = None if index in layout.text_columns else cells
     column = Column.headed(values, header.headings[index]) if header else Column(values)
+    if index in rows.codes:
+        column.codes, column.texts = cells, rows.codes[index].texts
     if index in layout.date_columns:
         return dataclasses.replace(column, clock=Clock.NAMED, time_unit="s")
     if header and layout.width == 1 and header.line.is_comment:

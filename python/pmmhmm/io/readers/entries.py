@@ -1,10 +1,11 @@
-"""The named arrays of a .npz, HDF5 or MATLAB file, and the small ones that describe the others."""
+"""The named arrays of a .npz, HDF5, MATLAB or JSON file, and those among them that describe the others."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from pmmhmm.data.arrays import numeric_array, split_by_lengths
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import UNSTATED, time_unit_named
 from pmmhmm.io.columns import Column
-from pmmhmm.io.headings import Clock, clock_of, name_and_unit, plain
+from pmmhmm.io.headings import Clock, Identity, clock_of, identity_of, name_and_unit, plain
 from pmmhmm.io.reading import Reading, Step
+from pmmhmm.io.stamps import rises_evenly
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A named array of numbers, not yet read."""
+    """A named array of numbers, which is read when it is first needed."""
 
     name: str
     shape: tuple[int, ...]
@@ -26,6 +28,15 @@ class Entry:
     step: Step | None = None
     unit: str | None = None
     is_list: bool = False  # of arrays, as a MATLAB cell array is
+    headings: tuple[str, ...] = ()  # of its columns, if the format fixes them
+
+    @staticmethod
+    def of_list(name: str, items: Sequence[np.ndarray], headings: tuple[str, ...] = ()) -> Entry:
+        return Entry(name, (len(items),), lambda: as_list(items), is_list=True, headings=headings)
+
+    @cached_property
+    def array(self) -> np.ndarray:
+        return self.read()
 
     @property
     def leaf(self) -> str:
@@ -39,61 +50,88 @@ class Entry:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    @property
+    def is_vector(self) -> bool:
+        return not self.is_list and sum(length != 1 for length in self.shape) <= 1
+
+
+def as_list(items: Sequence[np.ndarray]) -> np.ndarray:
+    """An object array with one of `items` in each place, whatever their shapes."""
+    array = np.empty(len(items), dtype=object)
+    for index, item in enumerate(items):
+        array[index] = item
+    return array
+
 
 def described_entries(entries: Sequence[Entry]) -> str:
     return listing(f'"{entry.name}" ({" × ".join(map(str, entry.shape))})' for entry in entries)
 
 
 class Companions:
-    """The arrays that describe their neighbours: `lengths`, a time axis, and a single number `dt`."""
+    """The arrays that describe their neighbours: `lengths`, times, molecule numbers and a single `dt`."""
 
     def __init__(self, entries: Sequence[Entry], reading: Reading) -> None:
         self._reading = reading
-        self._found = {(entry.group, role): entry for entry in entries if (role := self._role(entry))}
+        roles = [(entry, _role(entry)) for entry in entries if len(entries) > 1]
+        self.names = {entry.name for entry, role in roles if role}
+        self.unused = {entry.name for entry, role in roles if role}
+        self._found = {(entry.group, role): entry for entry, role in roles if role}
 
-    @staticmethod
-    def _role(entry: Entry) -> str | None:
-        if entry.is_list or sum(length != 1 for length in entry.shape) > 1:
-            return None
-        name = name_and_unit(entry.leaf)[0]
-        if entry.size == 1 and plain(name) in ("dt", "timestep"):
-            return "dt"
-        if entry.size > 1 and (clock_of(entry.leaf)[0] == Clock.NAMED or name in ("t", "times")):
-            return "time"
-        return "lengths" if entry.leaf == "lengths" else None
-
-    def includes(self, entry: Entry) -> bool:
-        return self._role(entry) is not None
+    def _nearest(self, entry: Entry, role: str) -> Entry | None:
+        """The companion in the entry's own group, or else in the closest group above."""
+        groups = entry.name.split("/")[:-1]
+        above = ("/".join(groups[:depth]) for depth in range(len(groups), -1, -1))
+        return next(filter(None, (self._found.get((group, role)) for group in above)), None)
 
     def step(self, entry: Entry) -> Step | None:
-        source = self._found.get((entry.group, "dt")) or self._found.get(("", "dt"))
+        source = self._nearest(entry, "dt")
         if entry.step or source is None:
             return entry.step
-        value = float(numeric_array(source.read(), source.name).flat[0])
+        value = float(numeric_array(source.array, source.name).flat[0])
         if not 0 < value < math.inf:
             raise self._reading.error(
                 f'"{source.name}" is {value:g}, but a time step must be positive. Correct it.'
             )
         step = Step(value, time_unit_named(name_and_unit(source.leaf)[1] or source.unit or "") or UNSTATED)
         self._reading.note(f'frames of {value:.6g} {step.unit}, from "{source.name}".')
+        self.unused.discard(source.name)
         return step
 
-    def time(self, entry: Entry, frames: int) -> Column | None:
-        source = self._found.get((entry.group, "time")) or self._found.get(("", "time"))
-        if source is None or source.size != frames:
-            return None
-        column = Column.headed(numeric_array(source.read(), source.name).ravel(), source.leaf)
-        column.clock, column.time_unit = Clock.NAMED, time_unit_named(source.unit or "") or column.time_unit
-        return column
+    def n_times(self, entry: Entry) -> int | None:
+        """The length of the time vector beside `entry`, which shows along which axis its frames run."""
+        source = self._nearest(entry, "time") or self._nearest(entry, "counter")
+        return source.size if source and source.is_vector else None
 
-    def split(self, entry: Entry, array: np.ndarray) -> list[np.ndarray] | None:
+    def beside(self, entry: Entry, lengths: Sequence[int]) -> list[list[Column]]:
+        """For each trajectory of `entry`, the columns that tell its times and its molecules."""
+        columns: list[list[Column]] = [[] for _ in lengths]
+        for role in ("time", "counter", "identifier"):
+            source = self._nearest(entry, role)
+            if source is None or (role == "identifier" and list(lengths) != [source.size]):
+                continue
+            parts = _aligned(source, lengths)
+            if parts is None and role == "time":
+                self._reading.warn(
+                    f"the times in {described_entries([source])} do not fit {described_entries([entry])} and are "
+                    "not used. Give dt= (--dt)."
+                )
+            for own, part in zip(columns, parts or (), strict=False):
+                own.append(Column.headed(part, source.leaf))
+                if role != "identifier":
+                    own[-1].clock = Clock.NAMED
+                    own[-1].time_unit = time_unit_named(source.unit or "") or own[-1].time_unit
+                self.unused.discard(source.name)
+        return columns
+
+    def split(self, entry: Entry) -> list[np.ndarray] | None:
         source = self._found.get((entry.group, "lengths"))
         if source is None or entry.is_list:
             return None
-        lengths = numeric_array(source.read(), source.name).ravel()
+        array, lengths = entry.array, numeric_array(source.array, source.name).ravel()
         if len(lengths) and (lengths >= 0).all() and (lengths == np.rint(lengths)).all():
             flat = array[0] if array.ndim == 2 and len(array) == 1 else array
             self._reading.note(f'split into {len(lengths):,} trajectories by "{source.name}".')
+            self.unused.discard(source.name)
             if lengths.sum(dtype=np.float64) == len(flat):
                 return split_by_lengths(flat, lengths.astype(np.int64))
             if array.ndim > 1 and len(lengths) == len(array) and lengths.max() <= array.shape[1]:
@@ -102,3 +140,43 @@ class Companions:
             f'"{source.name}" adds up to {lengths.sum():g}, which does not fit {described_entries([entry])}. '
             "Correct it, or choose another array."
         )
+
+
+def _role(entry: Entry) -> str | None:
+    name, clock = name_and_unit(entry.leaf)[0], clock_of(entry.leaf)[0]
+    if entry.size == 1 and not entry.is_list:
+        return "dt" if plain(name) in ("dt", "timestep") else "lengths" if name == "lengths" else None
+    if clock == Clock.NAMED or name in ("t", "times"):
+        return "time"
+    if entry.is_list:
+        return "counter" if name == "index" else None
+    if not entry.is_vector:
+        return None
+    if entry.leaf == "lengths":
+        return "lengths"
+    if identity_of(name) == Identity.CERTAIN:
+        return "identifier"
+    if clock and entry.array.dtype.kind in "iuf" and rises_evenly(entry.array.ravel(), named=True):
+        return "counter" if clock == Clock.COUNTER else "time"
+    return None
+
+
+def _aligned(source: Entry, lengths: Sequence[int]) -> list[np.ndarray] | None:
+    """The values of `source` for each trajectory: its own, a stretch of them all, or the same for each."""
+    array = source.array
+    if array.dtype.names:
+        return None
+    if source.is_list:
+        choices = [[numeric_array(item, source.name).ravel() for item in array.ravel(order="F")]]
+    elif not source.is_vector:
+        choices = [list(each) for each in (array, array.T) if array.ndim == 2]
+    else:
+        vector = numeric_array(array, source.name).ravel()
+        if len(vector) == sum(lengths):
+            return split_by_lengths(vector, np.array(lengths))
+        choices = [[vector] * len(lengths)]
+    for parts in choices:
+        spare = [len(part) - length for part, length in zip(parts, lengths, strict=False)]
+        if len(parts) == len(lengths) and min(spare) == 0:  # shorter trajectories may share padded times
+            return [part[:length] for part, length in zip(parts, lengths, strict=True)]
+    return None

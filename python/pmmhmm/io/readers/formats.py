@@ -8,24 +8,24 @@ import zlib
 from pathlib import Path
 
 from pmmhmm.errors import LimitError
+from pmmhmm.io.readers.abf import is_abf, read_abf
 from pmmhmm.io.readers.hdf5 import read_hdf5
 from pmmhmm.io.readers.matlab import read_matlab
+from pmmhmm.io.readers.nested import read_json
 from pmmhmm.io.readers.numpy_files import map_npy, read_npy, read_npz
-from pmmhmm.io.readers.streams import is_binary, unpacked
+from pmmhmm.io.readers.spreadsheets import is_spreadsheet, read_spreadsheet
+from pmmhmm.io.readers.streams import check_unpacked_size, is_binary, unpacked
+from pmmhmm.io.readers.tdms import read_tdms
 from pmmhmm.io.readers.text import read_text
 from pmmhmm.io.reading import Reading, Recording
 
 _NPY = b"\x93NUMPY"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096 + len(_HDF5)
-_COORDINATES = (
-    "it holds coordinates. Compute features from them first, for example with MDTraj or MDAnalysis."
-)
-_SPREADSHEET = "spreadsheets are not read. Save the sheet as CSV."
+_COORDINATES = 'it holds coordinates, which need a topology. Read it with pmmhmm.load(path, topology="protein.pdb") (--topology).'
 _PICKLE = "pickles are not read. If you trust it, unpickle it yourself and save the arrays with numpy.savez."
 _ADVICE = {
     **dict.fromkeys((".xtc", ".trr", ".dcd", ".nc"), _COORDINATES),
-    **dict.fromkeys((".xls", ".xlsx", ".ods"), _SPREADSHEET),
     **dict.fromkeys((".pkl", ".pickle", ".pickl"), _PICKLE),
 }
 
@@ -61,10 +61,23 @@ def _read(path: Path, reading: Reading, may_map: bool) -> list[Recording]:
         # HDF5 may follow a user block of 512 bytes, or of twice, four or eight times that.
         is_hdf5 = any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096))
         if not (binary or is_hdf5):
+            if compression:
+                check_unpacked_size(path, compression, reading)
+            if (recordings := read_json(stream, head, reading)) is not None:
+                return recordings
             _refuse_dataset(reading)
-            return read_text(path, stream, compression, reading)
+            return read_text(stream, reading)
     if compression:
-        raise reading.error(f"only text and .npy files are read through {compression}. Unpack it first.")
+        raise reading.error(
+            f"only text, JSON and .npy files are read through {compression}. Unpack it first."
+        )
+    if is_abf(head):
+        _refuse_dataset(reading)
+        return read_abf(path, head, reading)
+    if head.startswith(b"TDSm"):
+        return read_tdms(path, reading)
+    if is_spreadsheet(path, head):
+        return read_spreadsheet(path, reading)
     if head.startswith(b"PK"):
         return read_npz(path, reading)
     if head.startswith(b"MATLAB") or (suffix == ".mat" and not is_hdf5):
@@ -72,13 +85,13 @@ def _read(path: Path, reading: Reading, may_map: bool) -> list[Recording]:
     if is_hdf5:
         return read_hdf5(path, reading)
     raise reading.error(
-        "it is binary, but not a .npy, .npz, HDF5 or MATLAB file, or it is damaged. Export it as CSV or .npy."
+        "it is binary, but in no format that is read here, or it is damaged. Export it as CSV or .npy."
     )
 
 
 def _refuse_dataset(reading: Reading) -> None:
     if reading.options.dataset:
         raise reading.error(
-            "dataset= (--dataset) chooses in .npz, HDF5 and MATLAB files, and this is none. "
+            "dataset= (--dataset) chooses among arrays, sheets or groups, and it has none. "
             "Use column= (--column)."
         )

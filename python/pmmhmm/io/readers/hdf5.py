@@ -16,7 +16,7 @@ from pmmhmm._extras import require
 from pmmhmm.data.units import UNSTATED, parse_dt, time_unit_named
 from pmmhmm.errors import InputError
 from pmmhmm.io.readers.archives import read_entries
-from pmmhmm.io.readers.entries import Entry
+from pmmhmm.io.readers.entries import Entry, as_list
 from pmmhmm.io.reading import Reading, Recording, Step
 
 _RATE = "Sample rate (Hz)"
@@ -85,17 +85,15 @@ def read_hdf5(path: Path, reading: Reading) -> list[Recording]:
         nodes = [(name, node) for name, node in datasets(file) if _holds_frames(node)]
         is_bluelake = "Bluelake version" in file.attrs or any(_RATE in node.attrs for _, node in nodes)
         if any(name == "coordinates" and node.ndim == 3 for name, node in nodes) and "topology" in file:
-            raise reading.error("it holds MDTraj coordinates. Compute features from them first.")
+            raise reading.error(
+                "it holds MDTraj coordinates. Read it alone with pmmhmm.load(path, features=...)."
+            )
         entries = [_entry(name, node, is_bluelake, reading) for name, node in nodes]
+        entries = [_smd_entry(file, each, reading) if _is_smd_data(file, each) else each for each in entries]
         traces = [entry for entry in entries if _is_smd_data(file, entry)]
-        chose = reading.options.dataset or any(
-            isinstance(item, str) and "/" in item for item in reading.options.column
-        )
         reading.note("HDF5" + (", Lumicks Bluelake." if is_bluelake else ", SMD." if traces else "."))
         # "Force 1x" and "Force 2x" are different channels, and not a series of trajectories.
-        recordings = read_entries(
-            entries if chose else traces or entries, reading, pool_numbered=not is_bluelake
-        )
+        recordings = read_entries(entries, reading, pool_numbered=not is_bluelake, traces=traces)
     return [_without_padding(recording, reading) for recording in recordings]
 
 
@@ -108,6 +106,33 @@ def _holds_frames(dataset: Any) -> bool:
 def _is_smd_data(file: Any, entry: Entry) -> bool:
     group = entry.name.removesuffix("/data/raw")
     return group != entry.name and attribute_text(file[group], "format") == "SMD"
+
+
+def _smd_entry(file: Any, raw: Entry, reading: Reading) -> Entry:
+    """Molecules × frames × colours, each between the start and the end that were set in tMAVEN."""
+    if len(raw.shape) != 3:
+        return raw
+    group = file[raw.name.removesuffix("/data/raw")]
+
+    def read() -> np.ndarray:
+        count, length = raw.shape[:2]
+        starts, ends = (
+            read_dataset(group[name], reading).astype(np.int64) if name in group else np.full(count, default)
+            for name, default in (("tMAVEN/pre_list", 0), ("tMAVEN/post_list", length))
+        )
+        traces = [
+            trace[max(start, 0) : end] for trace, start, end in zip(raw.array, starts, ends, strict=True)
+        ]
+        if cut := count * length - sum(map(len, traces)):
+            reading.note(
+                f"left out {cut:,} frames before the starts and after the ends that were set in tMAVEN."
+            )
+        return as_list(traces)
+
+    colours = (
+        ("donor", "acceptor") if raw.shape[2] == 2 else tuple(f"colour {i}" for i in range(raw.shape[2]))
+    )
+    return dataclasses.replace(raw, read=read, is_list=True, headings=colours)
 
 
 def _entry(name: str, dataset: Any, is_bluelake: bool, reading: Reading) -> Entry:

@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 
 from pmmhmm.io.readers.archives import read_entries
-from pmmhmm.io.readers.entries import Entry
+from pmmhmm.io.readers.entries import Entry, as_list
 from pmmhmm.io.readers.hdf5 import attribute_text, datasets, opened, read_dataset
+from pmmhmm.io.readers.nested import DEEPEST, read_nested
 from pmmhmm.io.reading import Reading, Recording
 
 _HEADER_BYTES = 128
@@ -25,7 +26,6 @@ _NUMERIC_CLASSES = {
     "logical",
     *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
 }
-_DEEPEST_STRUCT = 8
 
 
 def read_matlab(path: Path, is_hdf5: bool, reading: Reading) -> list[Recording]:
@@ -33,13 +33,11 @@ def read_matlab(path: Path, is_hdf5: bool, reading: Reading) -> list[Recording]:
     reading.note("MATLAB v7.3." if is_hdf5 else "MATLAB.")
     if not is_hdf5:
         variables = _variables(path, reading)
-        return read_entries(
-            [entry for name, value in variables.items() for entry in _entries(name, value)], reading
-        )
+        return read_nested({name: _plain(value) for name, value in variables.items()}, reading)
     with opened(path, reading) as file:
         nodes = [(name, node) for name, node in datasets(file) if not name.startswith("#")]
         return read_entries(
-            [entry for name, node in nodes if (entry := _hdf5_entry(name, node, reading))], reading
+            [entry for name, node in nodes for entry in _hdf5_entries(name, node, reading)], reading
         )
 
 
@@ -87,50 +85,43 @@ def _unpacked_size(path: Path) -> int:
     return total
 
 
-def _is_numeric(value: Any) -> bool:
-    return isinstance(value, np.ndarray) and value.dtype.kind in "iufb"
+def _plain(value: Any, depth: int = 0) -> Any:
+    """Structs as dicts, cell and struct arrays as lists, and text as str. Sparse matrices and objects are None."""
+    if type(value) is not np.ndarray or depth > DEEPEST:
+        return None
+    if value.dtype.names:
+        records = [
+            {field: _plain(each[field], depth + 1) for field in value.dtype.names}
+            for each in value.ravel(order="F")
+        ]
+        return records[0] if len(records) == 1 else records
+    if value.dtype == object:
+        return [_plain(item, depth + 1) for item in value.ravel(order="F")]
+    return "".join(value.ravel()) if value.dtype.kind == "U" else value
 
 
-def _as_list(items: Sequence[np.ndarray]) -> np.ndarray:
-    array = np.empty(len(items), dtype=object)
-    for index, item in enumerate(items):
-        array[index] = item
-    return array
-
-
-def _entries(name: str, value: Any) -> Iterator[Entry]:
-    if type(value) is not np.ndarray or name.count("/") > _DEEPEST_STRUCT:  # sparse matrices, tables, objects
-        return
-    if _is_numeric(value):
-        yield Entry(name, value.shape, lambda: value)
-    elif value.dtype.names:
-        for field in value.dtype.names:
-            yield from _entries(f"{name}/{field}", value[field].flat[0] if value.size == 1 else value[field])
-    elif (
-        value.dtype == object
-        and all(map(_is_numeric, value.flat))
-        and any(item.size > 1 for item in value.flat)
-    ):
-        yield Entry(name, value.shape, lambda: value, is_list=True)
-
-
-def _hdf5_entry(name: str, node: Any, reading: Reading) -> Entry | None:
+def _hdf5_entries(name: str, node: Any, reading: Reading) -> Iterator[Entry]:
     if "MATLAB_sparse" in node.parent.attrs or node.attrs.get("MATLAB_empty", 0):
-        return None
-    if node.dtype != object:
-        return (
-            Entry(name, node.shape[::-1], functools.partial(_hdf5_array, node, reading))
-            if _is_number(node)
-            else None
+        return
+    if node.dtype == object:
+        cells = [node.file[reference] for reference in read_dataset(node, reading).ravel()]
+        yield from _hdf5_lists(name, node.shape[::-1], cells, reading)
+    elif _is_number(node):
+        yield Entry(name, node.shape[::-1], functools.partial(_hdf5_array, node, reading))
+
+
+def _hdf5_lists(name: str, shape: tuple[int, ...], cells: Sequence[Any], reading: Reading) -> Iterator[Entry]:
+    """A cell array, or a field of a struct array. If its cells are structs, each of their fields is one."""
+    if cells and all(hasattr(cell, "keys") for cell in cells):
+        for field in cells[0] if name.count("/") < DEEPEST else ():
+            if all(field in cell for cell in cells):
+                yield from _hdf5_lists(f"{name}/{field}", shape, [cell[field] for cell in cells], reading)
+    elif all(_is_number(cell) or cell.attrs.get("MATLAB_empty", 0) for cell in cells) and any(
+        cell.size != 1 for cell in cells
+    ):
+        yield Entry(
+            name, shape, lambda: as_list([_hdf5_array(cell, reading) for cell in cells]), is_list=True
         )
-    cells = [node.file[reference] for reference in read_dataset(node, reading).ravel()]
-    if not all(_is_number(cell) or cell.attrs.get("MATLAB_empty", 0) for cell in cells):
-        return None
-    if all(cell.size == 1 for cell in cells):
-        return None
-    return Entry(
-        name, node.shape[::-1], lambda: _as_list([_hdf5_array(cell, reading) for cell in cells]), is_list=True
-    )
 
 
 def _is_number(node: Any) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
 import pickle
@@ -12,6 +13,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from pmmhmm.errors import InputError
 from pmmhmm.io.readers.archives import read_entries
 from pmmhmm.io.readers.entries import Entry
 from pmmhmm.io.readers.matrices import recordings_of_array
@@ -26,6 +28,14 @@ class _Header(NamedTuple):
     @property
     def n_bytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+
+def npy_shape(path: Path) -> tuple[int, ...]:
+    """The shape of the array in a file named .npy; () for any other file, and for one that cannot be read."""
+    if path.suffix == ".npy" and path.is_file():
+        with contextlib.suppress(OSError, InputError), path.open("rb") as stream:
+            return _header(stream, Reading(path.name)).shape
+    return ()
 
 
 def map_npy(path: Path, stream: IO[bytes], reading: Reading) -> list[Recording]:
@@ -47,14 +57,14 @@ def map_npy(path: Path, stream: IO[bytes], reading: Reading) -> list[Recording]:
     mapped = array.view(np.memmap)  # so that other code can tell that it must not be copied
     vars(mapped).update(filename=path.resolve(), offset=offset, mode="r")
     reading.note(f".npy, {header.dtype.name} of shape {header.shape}, mapped.")
-    return recordings_of_array(mapped, reading.name, reading.options.column, reading)
+    return recordings_of_array(mapped, reading.name, reading)
 
 
 def read_npy(stream: IO[bytes], reading: Reading) -> list[Recording]:
     """Read a .npy file into memory."""
     array = _array(stream, reading)
     reading.note(f".npy, {array.dtype.name} of shape {array.shape}.")
-    return recordings_of_array(array, reading.name, reading.options.column, reading)
+    return recordings_of_array(array, reading.name, reading)
 
 
 def read_npz(path: Path, reading: Reading) -> list[Recording]:

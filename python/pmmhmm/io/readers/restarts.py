@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pmmhmm.data.phrases import counted
-from pmmhmm.io.columns import Column
+from pmmhmm.io.columns import Column, Table, check_width
+from pmmhmm.io.headings import names_bias
 from pmmhmm.io.readers.rows import Rows
 from pmmhmm.io.reading import Reading
-from pmmhmm.io.tables import Table, check_width
 
 
 @dataclass
@@ -48,10 +48,10 @@ def joined_table(parts: Sequence[Part], format_name: str, reading: Reading) -> T
         breaks.update(start + row for row in (0, *part.restarts))
         start += part.rows.count
     columns = [
-        Column(matrix[:, place], name, name, absent_rows=int(absent[place]))
+        Column(matrix[:, place], name, name, absent_rows=int(absent[place]), is_bias=names_bias(name))
         for (name, _), place in places.items()
     ]
-    return Table(reading.name, columns, matrix, sorted(breaks - {0, total}))
+    return Table(reading.name, columns, matrix, sorted(breaks - {0, total}), has_known_roles=True)
 
 
 def _keys(names: Sequence[str]) -> list[tuple[str, int]]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pmmhmm.io.columns import TextCodes, check_width
 from pmmhmm.io.readers.cells import is_missing, nanoseconds, number, split_line
 from pmmhmm.io.readers.last_line import ends_early
 from pmmhmm.io.readers.streams import Piece
 from pmmhmm.io.reading import Reading
-from pmmhmm.io.tables import check_width
 
 _RETRY_LINES = 128
 _TRAILING_COMMENT = re.compile(r"\s[#%](?![A-Z/0]+[!?]|N/A).*|(?<=\d)#(?![A-Z]{3}).*")
@@ -27,16 +27,18 @@ class Layout:
     text_columns: frozenset[int] = frozenset()
     date_columns: frozenset[int] = frozenset()
     empty_tail: int = 0  # columns that are only trailing delimiters
+    coded_columns: frozenset[int] = frozenset()  # of text that may tell trajectories apart
 
 
 class Rows:
-    """Collects the rows of one table. Text columns hold NaN; dates are in seconds from the first."""
+    """Collects the rows of one table. Text columns hold NaN or their `codes`; dates are in seconds from the first."""
 
     def __init__(self, layout: Layout, reading: Reading, only_line: int | None = None) -> None:
         check_width(layout.width, reading.name)
         self.layout, self.reading = layout, reading
         self._only_line = only_line  # set if the rows are really the cells of one line
         self.count = 0
+        self.codes = {index: TextCodes() for index in layout.coded_columns}
         self.inner_blank_line: int | None = None
         self._blank_line: int | None = None
         self._store = bytearray()  # it grows in place, where joining blocks would hold all rows twice
@@ -106,7 +108,8 @@ class Rows:
 
     def _without_holes(self, text: str) -> str:
         """The text without blank lines, and with "nan" for NA and empty cells: all that most files need."""
-        text = re.sub("\n\n+", "\n", f"\n{text}\n").replace("NA", "nan")
+        text = re.sub("\n\n+", "\n", f"\n{text}\n")
+        text = re.sub(r"\bNA\b", "nan", text) if self.codes else text.replace("NA", "nan")
         delimiter = self.layout.delimiter
         if delimiter and not self.layout.empty_tail and '"' not in text:
             for before, after in ((delimiter, delimiter),) * 2 + (("\n", delimiter), (delimiter, "\n")):
@@ -122,7 +125,8 @@ class Rows:
             return None
         ignored = layout.text_columns | set(range(layout.width - layout.empty_tail, layout.width))
         # Fields, unlike usecols, make the parser check the length of every row.
-        fields = [(str(index), "U2" if index in ignored else "f8") for index in range(layout.width)]
+        kinds = dict.fromkeys(ignored, "U2") | dict.fromkeys(self.codes, "O")
+        fields = [(str(index), kinds.get(index, "f8")) for index in range(layout.width)]
         try:
             parsed = np.loadtxt(
                 lines,
@@ -141,7 +145,10 @@ class Rows:
         if any((parsed[str(index)] != "").any() for index in ignored - layout.text_columns):
             return None
         nothing = np.full(len(parsed), np.nan)
-        return np.column_stack([nothing if kind == "U2" else parsed[name] for name, kind in fields])
+        columns = [nothing if kind == "U2" else parsed[name] for name, kind in fields]
+        for index, codes in self.codes.items():
+            columns[index] = codes.of(columns[index])
+        return np.column_stack(columns)
 
     def _add_by_cell(self, first_line: int, lines: list[str]) -> None:
         rows = []
@@ -191,7 +198,7 @@ class Rows:
 
     def _value(self, index: int, cell: str) -> float | None:
         if index in self.layout.text_columns:
-            return np.nan
+            return self.codes[index].code(cell) if index in self.codes else np.nan
         if index in self.layout.date_columns and not is_missing(cell):
             moment = nanoseconds(cell)
             return None if moment is None else (moment - self._origins.setdefault(index, moment)) / 1e9

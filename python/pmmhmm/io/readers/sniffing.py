@@ -8,6 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pmmhmm.io.columns import check_width
+from pmmhmm.io.headings import identity_of
 from pmmhmm.io.readers.cells import (
     GROUPED_BY_COMMAS,
     WITH_DECIMAL_COMMA,
@@ -19,7 +21,6 @@ from pmmhmm.io.readers.cells import (
 from pmmhmm.io.readers.rows import Layout, without_comment
 from pmmhmm.io.reading import Reading
 from pmmhmm.io.stamps import rises_evenly
-from pmmhmm.io.tables import check_width
 
 _SAMPLE_LINES = 200
 # "12.5 pN" or "(3.2)" must be refused, and not passed over as text.
@@ -56,6 +57,7 @@ def sniff(lines: Sequence[str], comments: Sequence[str], reading: Reading) -> tu
     dates = frozenset(index for index, cells in enumerate(columns) if _holds_dates(cells))
     texts = frozenset(index for index, cells in enumerate(columns) if _is_text(cells)) - dates
     first = _first_row(rows, width, texts, dates)
+    first += first + 1 < len(rows) and _numbers_its_columns(rows[first], texts)
     filled = max(max((i + 1 for i, cell in enumerate(cells) if cell), default=0) for cells in rows[first:])
     decimal = reading.options.decimal or _decimal(rows[first:], texts, delimiter, reading)
     return Layout(width, delimiter, decimal, texts, dates, max(width - max(filled, 1), 0)), first
@@ -95,6 +97,15 @@ def _first_row(
         if not all(map(is_missing, cells)):
             break
     return first or 0
+
+
+def _numbers_its_columns(cells: Sequence[str], texts: frozenset[int]) -> bool:
+    """Whether a line is a header such as "molecule,0,1,2", above a row for each molecule."""
+    values = np.array(
+        [number(cell, None) for index, cell in enumerate(cells) if index not in texts], np.float64
+    )
+    is_headed = texts and all(not cell or identity_of(cell) for i, cell in enumerate(cells) if i in texts)
+    return bool(is_headed) and len(values) > 3 and rises_evenly(values)
 
 
 def _is_row(cells: Sequence[str], width: int, texts: frozenset[int], dates: frozenset[int]) -> bool:

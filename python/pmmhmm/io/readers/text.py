@@ -6,7 +6,6 @@ import dataclasses
 import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from pathlib import Path
 from typing import IO
 
 import numpy as np
@@ -16,7 +15,7 @@ from pmmhmm.io.readers.colvars import is_colvars, read_colvars
 from pmmhmm.io.readers.delimited import read_delimited
 from pmmhmm.io.readers.plumed import is_plumed, read_plumed
 from pmmhmm.io.readers.rows import Layout, Rows
-from pmmhmm.io.readers.streams import Piece, check_unpacked_size, pieces
+from pmmhmm.io.readers.streams import Piece, pieces
 from pmmhmm.io.readers.xvg import is_xvg, read_xvg
 from pmmhmm.io.reading import Reading, Recording, numbered
 
@@ -27,10 +26,8 @@ _SLICE = 1 << 18
 _SEPARATOR = re.compile(r"[ \t]*[,;][ \t]*|[ \t]+")
 
 
-def read_text(path: Path, stream: IO[bytes], compression: str | None, reading: Reading) -> list[Recording]:
+def read_text(stream: IO[bytes], reading: Reading) -> list[Recording]:
     """Read a text file of any of the formats."""
-    if compression:
-        check_unpacked_size(path, compression, reading)
     rest = pieces(stream, reading)
     head = _head(rest, reading)
     everything = itertools.chain(head, rest)
