@@ -106,15 +106,15 @@ class TestTdms:
 
     def test_groups_are_trajectories_and_channels_are_columns(self, write):
         channels = [
-            ("before", "Force", A),
-            ("before", "x", B),
-            ("after", "Force", B[:3]),
-            ("after", "x", A[:3]),
+            ("early", "Force", A),
+            ("early", "x", B),
+            ("late", "Force", B[:3]),
+            ("late", "x", A[:3]),
         ]
         path = write(*[(*channel, self.WAVE) for channel in channels], ("settings", "gains", [1, 2], ()))
         data = load(path, "force")
         assert (lists(data), data.dt, data.time_unit, data.signal_unit) == ([A, B[:3]], 0.002, "s", "pN")
-        assert load(path, "all", dataset="before")[0].T.tolist() == [A, B]
+        assert load(path, "all", dataset="early")[0].T.tolist() == [A, B]
 
     def test_a_channel_of_times(self, write):
         data = load(write(("g", "Time", np.arange(5) * 4, {"unit_string": "ms"}), ("g", "x", A, {})))

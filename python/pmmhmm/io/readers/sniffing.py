@@ -86,7 +86,7 @@ def _is_text(cells: Sequence[str]) -> bool:
 def _first_row(
     rows: Sequence[Sequence[str]], width: int, texts: frozenset[int], dates: frozenset[int]
 ) -> int:
-    """Lines without a value count as missing frames only if the table follows them at once."""
+    """Lines that are short or have no value count as rows only if the table follows them at once."""
     first = None
     for index, cells in enumerate(rows):
         is_rule = any(cells) and not "".join(cells).strip("-")  # under a header, or in place of its units
@@ -94,7 +94,7 @@ def _first_row(
             first = None
             continue
         first = index if first is None else first
-        if not all(map(is_missing, cells)):
+        if len(cells) >= width and not all(map(is_missing, cells)):
             break
     return first or 0
 
