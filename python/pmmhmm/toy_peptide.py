@@ -17,8 +17,8 @@ from pmmhmm.io.coordinates.formats import mdtraj
 from pmmhmm.io.coordinates.structures import write_pdb
 from pmmhmm.models.msm import MSM
 
-_FOLDING, _UNFOLDING, _UNBINDING = 0.02, 0.04, 0.005  # per ns
-_BINDING = 0.8  # per molar and ns, to the helix
+_FOLDING, _UNFOLDING, _UNBINDING = 0.05, 0.1, 0.004  # per ns
+_BINDING = 0.5  # per molar and ns, to the helix
 _SEQUENCE = ("ALA", "SER", "ALA", "ALA", "SER", "ALA")
 _EXTENDED, _HELIX = (-120.0, 130.0), (-60.0, -45.0)  # φ and ψ
 _WOBBLE = 12.0  # degrees
@@ -35,8 +35,8 @@ def peptide_and_ligand(
 ) -> list[Integers]:
     """Write runs of a toy peptide that folds to a helix and then binds a ligand. Needs MDTraj.
 
-    The states are 0 (extended), 1 (helix) and 2 (bound). The peptide folds at 0.02 and unfolds at 0.04 per
-    ns. The helix binds at 0.8 per molar and ns, and lets go at 0.005 per ns. Overall, K_d is 18.75 mM. As in
+    The states are 0 (extended), 1 (helix) and 2 (bound). The peptide folds at 0.05 and unfolds at 0.1 per
+    ns. The helix binds at 0.5 per molar and ns, and lets go at 0.004 per ns. Overall, K_d is 24 mM. As in
     a real run, the molecules tumble and are split by the periodic box.
 
     Parameters
@@ -75,9 +75,9 @@ def peptide_and_ligand(
         if number == 0:
             write_pdb(folder / "peptide.pdb", xyz[:1] + box / 2, topology, box * np.eye(3))
         xyz = (xyz + rng.uniform(0, box, (length, 1, 3))) % box
-        run = md.Trajectory(xyz, topology, 1000.0 * np.arange(length))
-        run.unitcell_vectors = np.tile(box * np.eye(3), (length, 1, 1))
-        run.save_xtc(str(folder / f"run{number}.xtc"))
+        boxes = np.tile(np.float32(box) * np.eye(3, dtype=np.float32), (length, 1, 1))
+        with md.formats.XTCTrajectoryFile(str(folder / f"run{number}.xtc"), "w") as file:
+            file.write(xyz.astype(np.float32), 1000 * np.arange(length, dtype=np.float32), box=boxes)
     return paths
 
 

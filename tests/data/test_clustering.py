@@ -97,7 +97,7 @@ def test_spikes_are_named_and_take_no_component_or_cluster(features):
     clean = tica(runs, 1, 3)
     runs[1][[40, 41, 700], 1] = 1e7
     with pytest.warns(
-        DataWarning, match="3 wild frames.*frame 40 of trajectory 1, frame 700 of trajectory 1"
+        DataWarning, match=r"3 wild frames.*frame 40 of trajectory 1, frame 700 of trajectory 1"
     ):
         rule = cluster(runs, 1, 3, 20, seed=0).discretisation
     np.testing.assert_allclose(rule.tica.eigenvalues, clean.eigenvalues, atol=1e-3)
@@ -106,7 +106,7 @@ def test_spikes_are_named_and_take_no_component_or_cluster(features):
 
 def test_a_rare_distant_state_is_named_and_kept(features):
     features[5000:5300] += 1e4
-    with pytest.warns(DataWarning, match="300 wild frames.*frame 5000 .* kept"):
+    with pytest.warns(DataWarning, match=r"300 wild frames.*frame 5000 .* kept"):
         labels = cluster(features, 1, 3, 20, seed=0)[0]
     assert not set(labels[5000:5300]) & set(labels[:5000])
 
@@ -123,5 +123,5 @@ def test_named_columns_are_matched_by_name(features):
     labels = cluster(Trajectories(features[:5000], columns=["a", "b", "c"]), 3, 2, 20, seed=0)
     swapped = Trajectories(features[:5000, ::-1], columns=["c", "b", "a"])
     np.testing.assert_array_equal(labels.discretisation.assign(swapped)[0], labels[0])
-    with pytest.raises(InputError, match="'?c'?"):
+    with pytest.raises(InputError, match="fitted to the columns"):
         labels.discretisation.assign(Trajectories(features[:5000], columns=["a", "b", "d"]))

@@ -17,7 +17,7 @@ _LEAST_FRAMES = 100_000
 
 
 class Contrast(NamedTuple):
-    """One feature, state by state. Means and spreads are circular for an angle, and NaN for an unseen state."""
+    """One feature, state by state: circular for an angle, and NaN for a state that is not seen."""
 
     column: str
     explained: float  # the share of its variance that lies between the states

@@ -87,7 +87,7 @@ def structures(model: Any, data: Any, ax: Axes | None = None, *, n: int = 20, se
 
 
 def _parts(frames: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The pairs of atoms along the backbone, the other bonds of a small peptide, and the atoms drawn as dots."""
+    """The bonds of the backbone, the other bonds of a small peptide, and the atoms drawn as dots."""
     alphas = {each: index for each in frames.topology.residues if (index := alpha_carbon(each)) is not None}
     heavy = [atom for atom in frames.topology.atoms if is_heavy(atom)]
     dots = np.array([atom.index for atom in heavy if atom.residue not in alphas], int)

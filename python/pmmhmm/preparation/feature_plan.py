@@ -13,8 +13,9 @@ from pmmhmm.data.arrays import numeric_array
 from pmmhmm.data.periods import Period
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.io.coordinates.formats import Source, mdtraj
+from pmmhmm.io.coordinates.frames import Frames
 from pmmhmm.io.coordinates.periodic import longest_steps, make_whole
-from pmmhmm.io.coordinates.readers import Frames, open_source
+from pmmhmm.io.coordinates.readers import open_source
 from pmmhmm.io.coordinates.topology import Topology, alpha_carbon, check_match, molecules, rigid_bonds
 from pmmhmm.limits import MAX_COLUMNS
 from pmmhmm.preparation.feature_sets import TORSION, Measure, measures_for

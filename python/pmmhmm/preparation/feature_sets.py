@@ -11,7 +11,8 @@ import numpy as np
 from pmmhmm._types import Integers
 from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.io.coordinates.formats import mdtraj
-from pmmhmm.io.coordinates.readers import Frames
+from pmmhmm.io.coordinates.frames import Frames
+from pmmhmm.io.coordinates.periodic import is_rectangular, rectangular_distances
 from pmmhmm.io.coordinates.topology import (
     Topology,
     alpha_carbon,
@@ -28,6 +29,7 @@ _SETS = ("torsions", "sidechains", "distances", "contacts")
 _NEAREST_IN_CHAIN = 3  # the distances of closer neighbours hardly change
 _THINNED_RESIDUES = 64
 _BLOCK_VALUES = 1 << 20
+_FEW_PAIRS = 5000  # with fewer, MDTraj spends longer on a frame's box than on its distances
 
 
 class Measure(NamedTuple):
@@ -38,17 +40,25 @@ class Measure(NamedTuple):
     starts: Integers  # the first row of each column, which is the least of its rows' values
 
     def of(self, frames: Frames) -> np.ndarray:
-        md, step, parts = mdtraj(), max(_BLOCK_VALUES // len(self.atoms), 1), []
+        step, parts = max(_BLOCK_VALUES // len(self.atoms), 1), []
         for start in range(0, len(frames.xyz), step):
-            block = md.Trajectory(frames.xyz[start : start + step], None)
-            if self.kind == ACROSS and frames.boxes is not None:
-                block.unitcell_vectors = frames.boxes[start : start + step]
-            values = (md.compute_dihedrals if self.kind == TORSION else md.compute_distances)(
-                block, self.atoms
+            boxes = (
+                frames.boxes[start : start + step]
+                if self.kind == ACROSS and frames.boxes is not None
+                else None
             )
+            values = self._rows(frames.xyz[start : start + step], boxes)
             grouped = len(self.starts) < len(self.atoms)
             parts.append(np.minimum.reduceat(values, self.starts, axis=1) if grouped else values)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _rows(self, xyz: np.ndarray, boxes: np.ndarray | None) -> np.ndarray:
+        if boxes is not None and len(self.atoms) < _FEW_PAIRS and is_rectangular(boxes):
+            return rectangular_distances(xyz, boxes, self.atoms)
+        md, atoms = mdtraj(), self.atoms.copy()  # it refuses the read-only arrays of a model file
+        block = md.Trajectory(xyz, None)
+        block.unitcell_vectors = boxes
+        return (md.compute_dihedrals if self.kind == TORSION else md.compute_distances)(block, atoms)
 
 
 class _Column(NamedTuple):

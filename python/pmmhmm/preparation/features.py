@@ -2,26 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-import functools
 import pickle
-import shutil
-import tempfile
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmmhmm._extras import require
-from pmmhmm._progress import progress_bar
-from pmmhmm.data.arrays import frames_per_chunk, split_by_lengths, whole_number
+from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.phrases import counted, listing
 from pmmhmm.data.units import FRAMES, Time, parse_dt
 from pmmhmm.errors import InputError
 from pmmhmm.io.coordinates.formats import Source, coordinate_sources, holds_coordinates, is_in_memory, mdtraj
-from pmmhmm.io.coordinates.readers import Frames, open_source
+from pmmhmm.io.coordinates.frames import Frames
+from pmmhmm.io.coordinates.readers import open_source
 from pmmhmm.io.coordinates.topology import read_topology, topology_source
 from pmmhmm.io.joining import join
 from pmmhmm.io.reading import NoDataError, Reading, Recording, Step, numbered
@@ -29,13 +23,10 @@ from pmmhmm.io.stamps import UnevenTimesError
 from pmmhmm.io.timeline import arrange
 from pmmhmm.preparation.base import Preparation
 from pmmhmm.preparation.feature_plan import Measured, Plan
+from pmmhmm.preparation.feature_tables import Rows, measure_all, taken_rows
 from pmmhmm.trajectories import Trajectories
 
-_IN_MEMORY_BYTES = 1 << 25
-_PARALLEL_BYTES = 1 << 28  # less is read before other processes have started
-_BYTES_PER_PAIR = 0.3  # a distance takes as long as reading this much
-
-Rows = range | np.ndarray  # of a source, for each frame of a trajectory; -1 in a gap
+_GIVE_DT = "Give the time between frames as dt= (--dt)."
 
 
 class Origin(NamedTuple):
@@ -78,11 +69,7 @@ class Features(Preparation):
 
     def _measure(self, sources: list[Source], notes: dict[str, bool], progress: bool | None) -> Trajectories:
         names, plan = _names(sources), self.plan
-        with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
-            found = _write_all(plan, sources, names, self.stride, spool, progress)
-            tables = split_by_lengths(
-                _table(spool, len(plan.columns)), np.array([each.n_frames for each in found])
-            )
+        found, tables = measure_all(plan, sources, names, self.stride, progress)
         recordings, origins = [], {}
         for source, name, measured, table in zip(sources, names, found, tables, strict=True):
             reading = Reading(name, notes=notes)
@@ -92,7 +79,7 @@ class Features(Preparation):
             runs, step = _timeline(measured, reading, has_dt=self.dt[1] != FRAMES)
             parts, place = numbered(name, len(runs)), source if is_in_memory(source) else source.absolute()
             origins |= {part: Origin(place, rows) for part, rows in zip(parts, runs, strict=True)}
-            arrays = [_taken(table, rows) for rows in runs]
+            arrays = [taken_rows(table, rows) for rows in runs]
             recordings.append(Recording(arrays, parts, step, plan.columns, plan.unit, plan.periods))
         if not recordings:
             raise _no_frames(names)
@@ -113,9 +100,6 @@ class Features(Preparation):
     def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Features:
         dt = parse_dt((float(arrays["dt"]), str(arrays["time_unit"])))
         return Features(Plan.from_arrays(arrays), _checked_stride(int(arrays["stride"])), dt)
-
-
-_GIVE_DT = "Give the time between frames as dt= (--dt)."
 
 
 def load_features(
@@ -160,80 +144,6 @@ def _first_frame(sources: Sequence[Source]) -> tuple[Frames, str]:
             if (frame := reader.read(0)) is not None:
                 return frame, name
     raise _no_frames(_names(sources))
-
-
-def _write_all(
-    plan: Plan, sources: list[Source], names: list[str], stride: int, spool: IO[bytes], progress: bool | None
-) -> list[Measured]:
-    """Append the features of all sources to `spool`, in order."""
-    found, frames = [], 0
-    with progress_bar("Reading coordinates", progress, len(sources)) as bar, contextlib.ExitStack() as stack:
-
-        def tick(count: int) -> None:
-            nonlocal frames
-            frames += count
-            bar.set_postfix_str(f"{frames:,} frames", refresh=False)
-            bar.update(0)
-
-        if not _is_worth_processes(plan, sources, stride):
-            for source, name in zip(sources, names, strict=True):
-                found.append(plan.write(source, name, stride, spool, tick))
-                bar.update()
-            return found
-        # MDTraj holds the interpreter's lock, so threads would gain nothing.
-        joblib = require("joblib", "joblib", "Reading many coordinate files")
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True)))
-        task = joblib.delayed(functools.partial(_write_apart, plan, stride))
-        workers = joblib.Parallel(
-            min(joblib.cpu_count(), len(sources)), return_as="generator", max_nbytes=None
-        )
-        parts = [folder / str(index) for index in range(len(sources))]
-        results = workers(map(task, [source.absolute() for source in sources], names, parts))
-        for measured, part in zip(results, parts, strict=True):
-            with part.open("rb") as written:
-                shutil.copyfileobj(written, spool)
-            part.unlink()
-            found.append(measured)
-            tick(measured.n_frames)
-            bar.update()
-    return found
-
-
-def _is_worth_processes(plan: Plan, sources: list[Source], stride: int) -> bool:
-    if len(sources) == 1 or plan.function is not None or is_in_memory(sources[0]):
-        return False
-    pairs_per_byte = sum(len(measure.atoms) for measure in plan.measures) / (6 * plan.n_atoms)
-    n_bytes = sum(source.stat().st_size for source in sources) / stride
-    return n_bytes * (1 + _BYTES_PER_PAIR * pairs_per_byte) > _PARALLEL_BYTES
-
-
-def _write_apart(plan: Plan, stride: int, source: Source, name: str, part: Path) -> Measured:
-    with part.open("wb") as sink:
-        return plan.write(source, name, stride, sink)
-
-
-def _table(spool: IO[bytes], width: int) -> np.ndarray:
-    """The rows written so far: in memory if they are few, or else a map of a file that goes with the map."""
-    size = spool.tell()
-    spool.seek(0)
-    if size > _IN_MEMORY_BYTES:
-        values: np.ndarray = np.memmap(spool, np.float32, "r")
-    else:
-        values = np.empty(size // 4, np.float32)
-        spool.readinto(values.data)  # type: ignore[attr-defined]
-    return values if width == 1 else values.reshape(-1, width)
-
-
-def _taken(table: np.ndarray, rows: Rows) -> np.ndarray:
-    if isinstance(rows, range):
-        return table[rows.start : rows.stop]
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
-        step = frames_per_chunk(table[0].size)
-        for start in range(0, len(rows), step):
-            block = table[rows[start : start + step]]
-            block[rows[start : start + step] < 0] = np.nan
-            spool.write(block.data)
-        return _table(spool, table[0].size)
 
 
 def _timeline(measured: Measured, reading: Reading, has_dt: bool) -> tuple[list[Rows], Step | None]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pmmhmm.io.coordinates.readers import Frames
+from pmmhmm.io.coordinates.frames import Frames
 
 
 def bond_lengths(frame: Frames, pairs: ArrayLike) -> np.ndarray:
@@ -20,6 +20,22 @@ def bond_lengths(frame: Frames, pairs: ArrayLike) -> np.ndarray:
 def whole_boxes(steps: np.ndarray, boxes: np.ndarray) -> np.ndarray:
     """The sums of box vectors that lie nearest to `steps` (frames, n, 3)."""
     return np.rint(steps @ np.linalg.inv(boxes)) @ boxes
+
+
+def is_rectangular(boxes: np.ndarray) -> bool:
+    return bool(np.abs(boxes * (1 - np.eye(3))).max() < 1e-5)
+
+
+def rectangular_distances(xyz: np.ndarray, boxes: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """The distances (frames, pairs) to the nearest image in rectangular boxes."""
+    squares = np.zeros((len(pairs), len(xyz)), np.float32)
+    for axis, edge in zip(xyz.T, np.einsum("fii->if", boxes).astype(np.float32, order="C"), strict=True):
+        fractions = np.ascontiguousarray(axis / edge)
+        steps = fractions[pairs[:, 1]] - fractions[pairs[:, 0]]
+        steps -= np.rint(steps)
+        steps *= edge
+        squares += np.square(steps, out=steps)
+    return np.sqrt(squares).T
 
 
 def longest_steps(xyz: np.ndarray, follows: np.ndarray) -> np.ndarray:

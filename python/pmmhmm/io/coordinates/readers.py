@@ -1,4 +1,4 @@
-"""A reader for each format of coordinates, behind one interface."""
+"""The choice of a reader by format, and the readers of all formats but GROMACS's."""
 
 from __future__ import annotations
 
@@ -11,69 +11,15 @@ import sys
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pmmhmm.errors import FormatError
 from pmmhmm.io.coordinates.formats import HDF5, NETCDF, Source, is_in_memory, mdtraj
+from pmmhmm.io.coordinates.frames import Frames, Reader, as_slice
+from pmmhmm.io.coordinates.gromacs import Trr, Xtc
 
 _NM_PER_ANGSTROM = np.float32(0.1)
-_SMALLEST_BOX = 0.5  # nm; programs write a box of 0 or of 1 Å where there is none
-
-Atoms = np.ndarray | None  # their indices; None for all
-
-
-class Frames(NamedTuple):
-    xyz: np.ndarray  # (frames, atoms, 3), in nm and single precision
-    times: np.ndarray | None  # (frames,), in ps
-    boxes: np.ndarray | None  # (frames, 3, 3): a row for each box vector
-
-
-class Reader:
-    """An open source of coordinates. This base reads an empty file."""
-
-    cut_short = False  # whether an incomplete last frame was met
-    default_times = False  # whether the times look made up by a converter
-
-    def __init__(self, source: Source) -> None:
-        self.source, self._held = source, contextlib.ExitStack()
-        with self._errors_named():
-            self._open()
-
-    def __enter__(self) -> Reader:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._held.close()
-
-    def read(self, start: int, count: int = 1, stride: int = 1, atoms: Atoms = None) -> Frames | None:
-        """Up to `count` frames from `start` on, as fresh arrays; None past the end."""
-        with self._errors_named():
-            frames = self._read(range(start, start + count * stride, stride), atoms)
-        if frames is None or not len(frames.xyz):
-            return None
-        boxed = frames.boxes is not None and (np.einsum("fii->fi", frames.boxes) > _SMALLEST_BOX).all()
-        return Frames(
-            np.ascontiguousarray(frames.xyz, np.float32), frames.times, frames.boxes if boxed else None
-        )
-
-    def _open(self) -> None:
-        pass
-
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
-        return None
-
-    @contextlib.contextmanager
-    def _errors_named(self) -> Iterator[None]:
-        try:
-            yield
-        except (OSError, RuntimeError, ValueError, TypeError, LookupError, AssertionError) as error:
-            self._held.close()
-            raise FormatError(
-                f"{self.source}: the coordinates cannot be read ({error}). The file is damaged, cut short, "
-                "or not of the format that its name says."
-            ) from error
 
 
 def open_source(source: Source) -> Reader:
@@ -84,59 +30,15 @@ def open_source(source: Source) -> Reader:
 
 
 class _InMemory(Reader):
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
-        run, part = self.source, _as_slice(wanted)
+    def _read(self, wanted: range) -> Frames | None:
+        run, part = self.source, as_slice(wanted)
         self.default_times = np.array_equal(run.time[:3], [0, 1, 2])
         boxes = (
             None
             if run.unitcell_lengths is None
             else _boxes(run.unitcell_lengths[part], run.unitcell_angles[part])
         )
-        return Frames(_of_atoms(run.xyz[part], atoms).copy(), run.time[part], boxes)
-
-
-class _Gromacs(Reader):
-    """xtc and trr. Counting their frames takes a pass over the file, so it is done only to skip some."""
-
-    def _open(self) -> None:
-        formats = mdtraj().formats
-        kind = (
-            formats.XTCTrajectoryFile if self.source.suffix.lower() == ".xtc" else formats.TRRTrajectoryFile
-        )
-        self._held.close()
-        self._file, self._next = self._held.enter_context(kind(str(self.source))), 0
-
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
-        try:
-            return self._read_whole_frames(wanted, atoms)
-        except RuntimeError:
-            self._open()
-        found: list[Any] = []
-        for index in wanted:
-            try:
-                frame = self._read_whole_frames(range(index, index + 1), atoms)
-            except RuntimeError as error:
-                self._open()
-                if index < len(self._file) - 1:
-                    raise ValueError(f"frame {index}: {error}") from error
-                frame = None
-            if frame is None:
-                self.cut_short = True
-                break
-            found.append(frame)
-        return Frames(*map(np.concatenate, zip(*found, strict=True))) if found else None
-
-    def _read_whole_frames(self, wanted: range, atoms: Atoms) -> Frames | None:
-        if wanted.step > 1 or wanted.start != self._next:
-            wanted = range(len(self._file))[_as_slice(wanted)]
-            if not wanted:
-                return None
-            self._file.seek(wanted.start)
-        xyz, times, steps, boxes = self._file.read(len(wanted), wanted.step, atoms)[:4]
-        self._next = wanted.start + len(xyz) if wanted.step == 1 else -1
-        if wanted.start == 0 and len(xyz) > 1:
-            self.default_times = np.array_equal(times, steps) and np.array_equal(times, wanted[: len(xyz)])
-        return Frames(xyz, times, np.zeros((len(xyz), 3, 3)) if boxes is None else boxes)
+        return Frames(run.xyz[part].copy(), run.time[part], boxes)
 
 
 class _Dcd(Reader):
@@ -150,12 +52,12 @@ class _Dcd(Reader):
         promised = min(int.from_bytes(count, "little"), int.from_bytes(count, "big"))
         self.cut_short = promised == len(self._file) + 1
 
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
-        if not (wanted := range(len(self._file))[_as_slice(wanted)]):
+    def _read(self, wanted: range) -> Frames | None:
+        if not (wanted := range(len(self._file))[as_slice(wanted)]):
             return None
         with _without_c_output():  # to go back, the file is opened again
             self._file.seek(wanted.start)
-        xyz, lengths, angles = self._file.read(len(wanted), wanted.step, atoms)
+        xyz, lengths, angles = self._file.read(len(wanted), wanted.step)
         return _from_angstroms(xyz, None, lengths, angles)
 
 
@@ -164,11 +66,11 @@ class _NetCdf(Reader):
         with warnings.catch_warnings(action="ignore"):  # MDTraj advertises a package that is not needed
             self._file = self._held.enter_context(mdtraj().formats.NetCDFTrajectoryFile(str(self.source)))
 
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
+    def _read(self, wanted: range) -> Frames | None:
         if wanted.start >= len(self._file):
             return None
         self._file.seek(wanted.start)
-        frames = _from_angstroms(*self._file.read(len(wanted), wanted.step, atoms))
+        frames = _from_angstroms(*self._file.read(len(wanted), wanted.step))
         self.default_times |= frames.times is not None and np.array_equal(frames.times[:3], [0, 1, 2])
         return frames
 
@@ -182,12 +84,12 @@ class _Hdf5(Reader):
         self._file = self._held.enter_context(h5py.File(self.source))
         self.default_times = "time" in self._file and np.array_equal(self._file["time"][:3], [0, 1, 2])
 
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
+    def _read(self, wanted: range) -> Frames | None:
         xyz, times, lengths, angles = (
-            self._file[name][_as_slice(wanted)] if name in self._file else None
+            self._file[name][as_slice(wanted)] if name in self._file else None
             for name in ("coordinates", "time", "cell_lengths", "cell_angles")
         )
-        return Frames(_of_atoms(xyz, atoms), times, None if lengths is None else _boxes(lengths, angles))
+        return Frames(xyz, times, None if lengths is None else _boxes(lengths, angles))
 
 
 class _Pdb(Reader):
@@ -213,8 +115,8 @@ class _Pdb(Reader):
     def _model(self, index: int) -> bytes:
         return self._text[self._bounds[index] : self._bounds[index + 1]]
 
-    def _read(self, wanted: range, atoms: Atoms) -> Frames | None:
-        if not (models := [self._model(index) for index in self._models[_as_slice(wanted)]]):
+    def _read(self, wanted: range) -> Frames | None:
+        if not (models := [self._model(index) for index in self._models[as_slice(wanted)]]):
             return None
         fields = [np.frombuffer(b"".join(self._ATOM.findall(model)), "S8").reshape(-1, 3) for model in models]
         if len({len(each) for each in fields}) > 1:
@@ -224,19 +126,11 @@ class _Pdb(Reader):
         cells = [found.groups() for model in models if (found := self._CELL.search(model) or first)]
         lengths, angles = np.hsplit(np.array(cells, float), 2) if len(cells) == len(models) else (None, None)
         times = np.array(stamps) if len(stamps) == len(models) else None
-        return _from_angstroms(_of_atoms(np.array(fields), atoms).astype(np.float32), times, lengths, angles)
+        return _from_angstroms(np.array(fields).astype(np.float32), times, lengths, angles)
 
 
-_READERS: dict[str, type[Reader]] = {".xtc": _Gromacs, ".trr": _Gromacs, ".dcd": _Dcd, ".pdb": _Pdb}
+_READERS: dict[str, type[Reader]] = {".xtc": Xtc, ".trr": Trr, ".dcd": _Dcd, ".pdb": _Pdb}
 _READERS |= dict.fromkeys(NETCDF, _NetCdf) | dict.fromkeys(HDF5, _Hdf5)
-
-
-def _as_slice(wanted: range) -> slice:
-    return slice(wanted.start, wanted.stop, wanted.step)
-
-
-def _of_atoms(xyz: Any, atoms: Atoms) -> np.ndarray:
-    return xyz if atoms is None else xyz.take(atoms, axis=1)
 
 
 def _from_angstroms(xyz: np.ndarray, times: Any, lengths: Any, angles: Any) -> Frames:

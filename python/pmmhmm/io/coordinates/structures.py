@@ -14,8 +14,9 @@ from pmmhmm._files import atomic_path
 from pmmhmm._types import Integers
 from pmmhmm.errors import InputError
 from pmmhmm.io.coordinates.formats import Source, mdtraj
+from pmmhmm.io.coordinates.frames import Frames
 from pmmhmm.io.coordinates.periodic import make_whole, whole_boxes
-from pmmhmm.io.coordinates.readers import Frames, open_source
+from pmmhmm.io.coordinates.readers import open_source
 from pmmhmm.io.coordinates.topology import Topology, alpha_carbon, check_match, molecules, rigid_bonds
 
 Place = tuple[Source, int]  # and the number of a frame in it

@@ -16,8 +16,8 @@ from pmmhmm._types import Integers
 from pmmhmm.data.phrases import listing
 from pmmhmm.errors import FormatError, InputError
 from pmmhmm.io.coordinates.formats import HDF5, Source, is_in_memory, mdtraj
+from pmmhmm.io.coordinates.frames import Frames
 from pmmhmm.io.coordinates.periodic import bond_lengths
-from pmmhmm.io.coordinates.readers import Frames
 
 Topology = Any  # an mdtraj.Topology
 
