@@ -7,7 +7,7 @@ from scipy import constants, stats
 import pmmhmm
 from pmmhmm import InputError, load
 from pmmhmm.models.contrasts import telling_features
-from pmmhmm.models.structures import save_starts, save_structures
+from pmmhmm.models.structures import save_starts, save_structures, with_topology
 from pmmhmm.plot.structures import structures
 from pmmhmm.toy_peptide import peptide_and_ligand
 
@@ -61,6 +61,13 @@ def test_starts_are_the_frames_asked_for(md, fitted, toy, tmp_path):
         assert_allclose(start.unitcell_vectors, original.unitcell_vectors, atol=1e-4)
         assert_allclose((start.xyz - original.xyz + 2) % 4, 2, atol=1e-3)
         assert np.ptp(start.xyz[0, :32], axis=0).max() < 2.5
+
+
+def test_a_model_file_needs_only_the_topology_to_write_structures(fitted, toy, tmp_path):
+    fitted[1].save(tmp_path / "model")
+    data = with_topology(pmmhmm.load_model(tmp_path / "model"), toy[0], toy[0] / "peptide.pdb")
+    ours, theirs = (save_starts(each, [[1, 9]], tmp_path)[0].read_text() for each in (data, fitted[0]))
+    assert ours == theirs
 
 
 def test_frames_without_coordinates_are_refused(fitted, tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ import numpy as np
 
 from pmmhmm._types import Seed
 from pmmhmm.errors import InputError
+from pmmhmm.io.coordinates.formats import coordinate_sources
 from pmmhmm.io.coordinates.structures import Place, superposed, whole_frames, write_pdb
-from pmmhmm.io.coordinates.topology import read_topology
+from pmmhmm.io.coordinates.topology import read_topology, topology_source
 from pmmhmm.preparation.features import Features
+from pmmhmm.trajectories import Trajectories
 
 
 def has_structures(data: Any) -> bool:
@@ -20,6 +23,15 @@ def has_structures(data: Any) -> bool:
     return any(
         isinstance(step, Features) and step.topology is not None for step in getattr(data, "preparation", ())
     )
+
+
+def with_topology(model: Any, paths: Any, topology: Any) -> Trajectories:
+    """Coordinate files, measured as `model` does it, so that their structures can be written too."""
+    step = next((step for step in model.preparation if isinstance(step, Features)), None)
+    if step is None:
+        raise InputError("Structures need a model that was fitted to coordinates, and this one was not.")
+    paths = coordinate_sources(paths, topology)[0]
+    return replace(step, topology=topology_source(topology, paths[0]))._apply(paths)
 
 
 def state_structures(model: Any, data: Any, n: int, seed: Seed = None) -> dict[int, Any]:
