@@ -1,6 +1,6 @@
 """Simulated systems whose kinetics are known exactly, for tutorials, tests and benchmarks.
 
-Each is a Markov chain on a grid or a hidden Markov model, so its timescales come from a transition
+Each is a Markov chain on a grid, a hidden Markov model or a jump process, so its kinetics come from a
 matrix and not from another estimator. A seed always gives the same data.
 
 Examples
@@ -27,15 +27,21 @@ from pmmhmm.kinetics.checks import NO_LIMIT
 from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.kinetics.stationary import stationary_distribution
 from pmmhmm.limits import MAX_LABELS, MAX_STATES
+from pmmhmm.toy_peptide import peptide_and_ligand
+from pmmhmm.toy_recordings import Recording, fret_molecules, ion_channel
 
 __all__ = [
     "WORKLOADS",
+    "Recording",
     "Workload",
     "double_well",
     "double_well_energy",
     "force_trace",
+    "fret_molecules",
     "grid_diffusion",
     "hmm_workload",
+    "ion_channel",
+    "peptide_and_ligand",
     "random_hmm",
     "three_wells",
     "three_wells_energy",

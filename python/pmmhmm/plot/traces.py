@@ -86,7 +86,7 @@ def trace(
         _draw_slices(ax, times, _slices(frames, seen.heights, path, edges, model.n_states))
     ax.margins(x=0.004)
     style.label_axes(ax, f"time ({scale.name})", seen.title)
-    style.legend(ax, [], range(model.n_states))
+    style.legend(ax, [], range(model.n_states), names=model.state_names)
     return ax
 
 
