@@ -14,7 +14,6 @@ from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError
 from pmmhmm.plot import style
 from pmmhmm.preparation.fret import Fret, colours_of
-from pmmhmm.preparation.record import record_of
 from pmmhmm.trajectories import Trajectories, as_signal
 
 _MOST_FRAMES = 20_000
@@ -68,7 +67,7 @@ def corrections(
     ax.plot(times, before, color=style.GREY, alpha=0.6, linewidth=width)
     ax.plot(times, after, color=_AFTER, alpha=0.8, linewidth=width)
     handles = [Line2D([], [], color=style.GREY, label="before"), Line2D([], [], color=_AFTER, label="after")]
-    record, marks = record_of(corrected), []
+    record, marks = corrected.corrections, []
     if record is not None and record.drift_range.any():
         shift = before - after
         anchor = np.nanmedian(after) if np.isfinite(after).any() else 0.0
@@ -95,7 +94,7 @@ def corrections(
 
 def _most_changed(corrected: Trajectories) -> int:
     """The trace that shows most of all corrections. One that is half dark shows more than one that is all dark."""
-    if (record := record_of(corrected)) is None:
+    if (record := corrected.corrections) is None:
         return 0
     dark = record.dark_frames / np.maximum(corrected.lengths, 1)
     sizes = (dark * (1 - dark), record.drift_range, np.abs(record.level_shifts).sum(axis=1))

@@ -12,6 +12,7 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import InputError
+from pmmhmm.io.headings import colour_columns
 from pmmhmm.preparation.base import Preparation, room_for
 from pmmhmm.preparation.corrections.batch import batches, sample_of
 from pmmhmm.preparation.corrections.light import Darkness, photons_per_frame
@@ -144,8 +145,3 @@ class Fret(Preparation):
     def _from_arrays(arrays: Mapping[str, np.ndarray]) -> Fret:
         gamma, leakage, direct = arrays["factors"].tolist()
         return Fret(gamma, leakage, direct, tuple(arrays["columns"].tolist()))
-
-
-def colour_columns(names: tuple[str, ...]) -> tuple[int, int] | None:
-    plain = [name.lower() for name in names]
-    return (plain.index("donor"), plain.index("acceptor")) if {"donor", "acceptor"} <= set(plain) else None

@@ -91,15 +91,14 @@ class Corrections(Frozen):
 
 def record_of(data: Trajectories) -> Corrections | None:
     """What was done to the traces of `data`, if they went through `fret` or `correct`."""
-    records = [step.record for step in data.preparation if getattr(step, "record", None) is not None]
-    return records[-1]._of(data.names) if records else None
+    return data.corrections
 
 
 class Recorder:
     """Gathers the record batch by batch, on top of what earlier steps did to the `data`."""
 
     def __init__(self, data: Trajectories, levels: Floats | None = None) -> None:
-        n, earlier = len(data), record_of(data)
+        n, earlier = len(data), data.corrections
         self._data, self._levels = data, np.zeros(0) if levels is None else levels
         self._dark_before = (
             earlier.dark_frames if earlier and earlier.names == data.names else np.zeros(n, int)
@@ -136,7 +135,7 @@ class Recorder:
 
     def notes(self) -> tuple[str, ...]:
         """The data's notes, in which the sentences of this record replace those of the earlier one."""
-        earlier, now = record_of(self._data), self.record().sentences
+        earlier, now = self._data.corrections, self.record().sentences
         stale = [earlier.sentences.get("bleaching")] if earlier and "bleaching" in now else []
         return (*(note for note in self._data.notes if note not in stale), *now.values())
 
