@@ -126,9 +126,12 @@ def _gallery(analysis: Results) -> Exhibit:
     model, data = analysis.model, analysis.data
     aside = list(analysis.set_aside[:_ROWS_SET_ASIDE])
     kept = np.setdiff1d(np.flatnonzero(data.lengths), analysis.set_aside)
+    if len(kept) > 2 * _ROWS:
+        kept = kept[data.lengths[kept] >= np.median(data.lengths[kept])]
     spaced = np.unique(kept[np.linspace(0, len(kept) - 1, _ROWS - len(aside)).round().astype(int)]).tolist()
     titles = {index: data.names[index] + ", set aside" * (index in aside) for index in [*spaced, *aside]}
     frames = int(np.clip(_CLOSE_UP * np.max(model.timescales, initial=0) / model.dt * 4, *_FRAMES_IN_A_ROW))
+    frames = min(frames, int(np.median(data.lengths[list(titles)])))
     unit = readable_unit(frames * model.dt / 4, model.time_unit)
     caption = _CAPTIONS["gallery"] + f" Each shows at most its first {frames:,} frames."
 
@@ -169,8 +172,8 @@ _CAPTIONS = {
         "with one shape gives a tight bundle, and a disordered one a loose bundle."
     ),
     "gallery": (
-        "These are taken at even steps through the data, and not for their looks. The grey line is the "
-        "signal as it was fitted, and the colour its most likely path."
+        "These are taken at even steps through the longer trajectories, and not for their looks. The grey "
+        "line is the signal as it was fitted, and the colour its most likely path."
     ),
     "outputs": (
         "Each colour is what is seen in one state, weighted by its population. States may overlap. Their "

@@ -109,7 +109,10 @@ def _on_a_scheme(draft: Draft, log: StepLog, stack: ExitStack) -> Choice:
     test, scan = _tested(draft, prepared, model, log)
     suggestion = None
     if test is not None and scan is not None:
-        suggestion = suggestion_for(prepared, model, scan, test, (), tuple(log.doubts))
+        evidence = scan, test, (), tuple(log.doubts)
+        suggestion = log.attempt(
+            "The spectrum", partial(suggestion_for, prepared, model, *evidence), is_aside=True
+        )
     return Choice(draft, prepared, model, test, scan, suggestion, schemes)
 
 

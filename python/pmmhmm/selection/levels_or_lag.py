@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from pmmhmm.errors import InputError, collect_warnings
+from pmmhmm.preparation.excerpts import excerpt
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.scheme_search import SchemeChoice, fit_levels
 
+_MOST_FRAMES = 1_000_000
 _TO_FIT_RATES = 'To fit rates on levels all the same, use scheme="auto" (--scheme auto), or give a scheme.'
 
 
@@ -38,9 +40,9 @@ def levels_of(draft: Draft) -> SchemeChoice | None:
     """A quick model with a state on each level, or on the scheme that was given."""
     request = draft.request
     outputs = request.outputs if request.fits_signal else "photons" if draft.kind == "colours" else "gaussian"
-    running = {name: draft.running.get(name) for name in ("threads", "client")}
+    part = excerpt(draft.frames, _MOST_FRAMES)
     with collect_warnings():  # the final fit raises those that still hold
-        return fit_levels(draft.frames, outputs=outputs, **rate_options(draft), **running)
+        return fit_levels(part, outputs=outputs, **rate_options(draft), threads=draft.running.get("threads"))
 
 
 def rate_options(draft: Draft) -> dict[str, Any]:
