@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pmmhmm
-from pmmhmm.distributed.connection import local_cluster
 from cluster.comparison import assert_same_model, left_on_workers
+from pmmhmm.distributed.connection import local_cluster
 from pmmhmm.distributed.e_step import ClusterEStep
 from pmmhmm.distributed.engine import DaskEngine
 from pmmhmm.distributed.workers import Workers
@@ -128,7 +128,6 @@ def test_bad_data_raises_what_it_does_on_one_machine(client, data):
 def test_another_version_on_a_worker_is_refused(client, labels):
     def pretend(version):
         import pmmhmm
-from pmmhmm.distributed.connection import local_cluster
 
         pmmhmm.__version__ = version
 

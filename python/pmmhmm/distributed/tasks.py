@@ -29,7 +29,7 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
             return item
     try:
         function, *arguments = pickle.loads(common)
-        with default_threads(_worker_threads()):
+        with default_threads(worker_threads()):
             return function(*inputs, *pickle.loads(own), *arguments)
     except InputError as error:
         return Failure(error)
@@ -38,7 +38,7 @@ def run_task(common: bytes, own: bytes, inputs: list[Any]) -> Any:
         return Failure(error)
 
 
-def _worker_threads() -> int:
+def worker_threads() -> int:
     """The threads that Dask gave this worker. Tasks that overlap share one kernel pool of that size."""
     from distributed import get_worker
 

@@ -14,6 +14,7 @@ from pmmhmm.inference.frames import Frames
 from pmmhmm.kinetics.checks import finite_array
 from pmmhmm.outputs.base import DataSummary, Rule, SignalSample
 from pmmhmm.outputs.signal import NearestCentre, SignalOutputs, sample_in
+from pmmhmm.preparation.fret import colour_columns
 from pmmhmm.trajectories import Trajectories
 
 _LEAST_SHARE = 1e-9
@@ -72,6 +73,7 @@ class Photons(SignalOutputs):
         return np.column_stack([np.log1p(-self.efficiencies), np.log(self.efficiencies)]), np.empty(0)
 
     def _frames(self, data: Trajectories, threads: int | None) -> Frames:
+        _check_order(data)
         _check_counts(_count_negative(data), data.n_frames)
         return Frames(data, threads)
 
@@ -82,6 +84,7 @@ class Photons(SignalOutputs):
                 f"Photon outputs need two columns, donor and acceptor, but the data has {frames.shape[1]}. "
                 'Choose them with column= (--column); for an efficiency, use outputs="gaussian".'
             )
+        _check_order(engine.description)
         _check_counts(sum(engine.map_signal(_count_negative)), int(engine.lengths.sum()))
         frames = frames[np.isfinite(_efficiency(frames)[:, 0])]
         if not len(frames) or (frames.max() <= 1 and (frames % 1).any()):
@@ -161,6 +164,14 @@ def _efficiency(frames: Floats) -> Floats:
     totals = frames.sum(axis=1, keepdims=True)
     is_count = (totals > 0) & (frames >= 0).all(axis=1, keepdims=True)
     return np.divide(frames[:, 1:], totals, out=np.full(totals.shape, np.nan), where=is_count)
+
+
+def _check_order(data: Trajectories) -> None:
+    if data.columns and colour_columns(data.columns) == (1, 0):
+        raise InputError(
+            f"Photon outputs take the donor first. Choose the columns as {list(data.columns[::-1])}, with "
+            "pmmhmm.load(data, column=...) or --column."
+        )
 
 
 def _count_negative(data: Trajectories, _offsets: Integers | None = None) -> int:
