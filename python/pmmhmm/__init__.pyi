@@ -31,6 +31,7 @@ from pmmhmm.models.msm import MSM as MSM
 from pmmhmm.models.pmm import PMM as PMM
 from pmmhmm.models.simulation import Simulation as Simulation
 from pmmhmm.models.storage import load_model as load_model
+from pmmhmm.models.structures import save_starts as save_starts
 from pmmhmm.outputs.discrete import Discrete as Discrete
 from pmmhmm.outputs.gaussian import Gaussian as Gaussian
 from pmmhmm.outputs.photons import Photons as Photons
@@ -48,6 +49,7 @@ from pmmhmm.selection.next_starts import next_starts as next_starts
 from pmmhmm.selection.suggest import suggest as suggest
 from pmmhmm.trajectories import Trajectories as Trajectories
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov as chapman_kolmogorov
+from pmmhmm.validation.compare_trajectories import TrajectoryComparison as TrajectoryComparison
 from pmmhmm.validation.compare_trajectories import compare_trajectories as compare_trajectories
 from pmmhmm.validation.lag_scan import implied_timescales as implied_timescales
 from pmmhmm.validation.results import Candidate as Candidate
@@ -55,5 +57,6 @@ from pmmhmm.validation.results import ChapmanKolmogorov as ChapmanKolmogorov
 from pmmhmm.validation.results import Comparison as Comparison
 from pmmhmm.validation.results import LagScan as LagScan
 from pmmhmm.validation.results import Suggestion as Suggestion
+from pmmhmm.validation.verdict import Doubt as Doubt
 
 __version__: str

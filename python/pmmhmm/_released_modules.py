@@ -17,6 +17,7 @@ _MOVED = {
     "data.trajectories": "trajectories",
     "estimation.cluster": "distributed",
     "estimation.uncertainty": "error_bars.uncertainty",
+    "models.outputs": "outputs.families",
     "report.choices": "report.options",
     "report.entry": "report.analyze",
     "validation.suggest": "selection.suggest",

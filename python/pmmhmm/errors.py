@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -43,7 +44,7 @@ class ModelWarning(PmmhmmWarning):
     """The data may not support the model, or a quantity derived from it."""
 
 
-_PACKAGE = str(Path(__file__).parent)
+_NOT_THE_USERS = (str(Path(__file__).parent), contextlib.__file__)
 _collected: ContextVar[list[PmmhmmWarning] | None] = ContextVar("collected", default=None)
 
 
@@ -55,7 +56,7 @@ def warn(message: str, category: type[PmmhmmWarning]) -> None:
         return
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_NOT_THE_USERS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -10,7 +10,6 @@ import pytest
 
 import pmmhmm
 from cluster.comparison import assert_same_model, left_on_workers
-from pmmhmm.distributed.connection import local_cluster
 from pmmhmm.distributed.e_step import ClusterEStep
 from pmmhmm.distributed.engine import DaskEngine
 from pmmhmm.distributed.workers import Workers
@@ -159,9 +158,18 @@ def test_no_workers_is_a_clear_error(client, monkeypatch):
 
 
 def test_an_adaptive_cluster_grows_from_no_workers(labels):
-    from distributed import Client
+    from distributed import Client, LocalCluster
 
-    with local_cluster(0, 1) as cluster, Client(cluster, set_as_default=False) as client:
+    private = {
+        "host": "127.0.0.1",
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(
+            n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **private
+        ) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         cluster.adapt(minimum=0, maximum=1, interval="100ms")
         assert_same_model(pmmhmm.fit(labels[0], 3, 1, client=client), pmmhmm.fit(labels[0], 3, 1))
 

@@ -11,7 +11,6 @@ from models.examples import OUTPUTS, TRANSITIONS, examples
 from pmmhmm import HMM, MSM, DataWarning, Gaussian, InputError, Trajectories
 from pmmhmm.data import arrays
 from pmmhmm.kinetics import dwells
-from pmmhmm.models import visits
 
 RATES = np.array([[-0.03, 0.02, 0.01], [0.04, -0.06, 0.02], [0.01, 0.01, -0.02]])
 
@@ -135,7 +134,7 @@ def test_long_data_goes_through_files_with_the_same_result(monkeypatch):
     model = HMM(TRANSITIONS, OUTPUTS, 3)
     data = [model.simulate(length, seed=length).observations for length in (3000, 2, 500)]
     durations, frames = model.dwell_times(data).durations, model.sample_frames(data, 20, seed=0)
-    monkeypatch.setattr(visits, "_VALUES_IN_MEMORY", 10)
+    monkeypatch.setattr("pmmhmm.preparation.base._BYTES_IN_MEMORY", 10)
     assert_array_equal(model.dwell_times(data).durations, durations)
     assert_array_equal(model.sample_frames(data, 20, seed=0), frames)
 
@@ -155,7 +154,7 @@ def test_frames_are_drawn_by_their_posteriors(monkeypatch):
 def test_an_msm_reads_its_visits_from_the_labels(monkeypatch):
     monkeypatch.setattr(dwells, "CHUNK", 4)
     model, data = MSM(TRANSITIONS, labels=[8, 3]), [np.array([8, 3, 3, 8, 8, 8, -1, 3, 5, 3])]
-    with pytest.warns(DataWarning, match="1 frames have labels"):
+    with pytest.warns(DataWarning, match="1 of 10 frames have labels"):
         found = model.dwell_times(data)
     assert (found.states.tolist(), found.of(1).tolist()) == ([0, 1, 0, 1, 1], [2])
     with pytest.warns(DataWarning):

@@ -17,7 +17,7 @@ from pmmhmm.distributed.layout import Stretches
 from pmmhmm.distributed.workers import Future, Workers
 from pmmhmm.engine import as_engine_data
 from pmmhmm.errors import InputError
-from pmmhmm.io.files import notes_on_skipped, too_many_to_map
+from pmmhmm.io.files import notes_on_skipped, too_many_to_map, with_common_width
 from pmmhmm.io.joining import join
 from pmmhmm.io.memory import Budget
 from pmmhmm.io.paths import files_and_skipped
@@ -48,6 +48,7 @@ class FileSource(Source):
         self.workers, self._options = workers, _options(files)
         self._read: dict[str, Future] = {}
         self._files, skipped = workers.despite_losses(lambda: self._find(files.paths), lambda: "the files")
+        self._options = with_common_width(self._options, [file.path for file in self._files])
         contents = workers.despite_losses(self._read_all, lambda: listing(file.name for file in self._files))
         notes = notes_on_skipped(skipped)
         recordings: list[Recording] = []

@@ -54,6 +54,7 @@ class Workers:
         self._checked: set[str] = set()
         self._watched: set[str] = set()
         self._futures: weakref.WeakSet[Future] = weakref.WeakSet()
+        self._demand: list[Future] = []
         self._closed = False
 
     def present(self) -> dict[str, int]:
@@ -226,7 +227,7 @@ class Workers:
                     "client.wait_for_workers, or raise Dask's setting distributed.comm.timeouts.connect."
                 )
             time.sleep(_WATCH_SECONDS)
-        _release(waiting)
+        self._demand = waiting  # while it holds this result, the worker is not retired as idle
         return dict(threads)
 
 

@@ -1,4 +1,4 @@
-"""Error bars on a hidden Markov model."""
+"""Error bars on a model."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from pmmhmm._seeds import generator
 from pmmhmm._types import Floats, Seed
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import format_time
+from pmmhmm.error_bars.direct import direct_samples
 from pmmhmm.error_bars.intervals import Quantity, central_interval, values_of
 from pmmhmm.error_bars.lagged import lagged_samples
 from pmmhmm.error_bars.rates import rate_samples
@@ -27,11 +28,14 @@ from pmmhmm.errors import (
 from pmmhmm.estimation.prepared_data import PreparedData, prepared_for
 from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.pmm import PMM
 from pmmhmm.models.summary import Summary
 
 _SAMPLERS: dict[str, Callable[..., Samples]] = {
     "lagged": lagged_samples,
     "rates": rate_samples,
+    "direct": direct_samples,
+    "pmm": direct_samples,
 }  # by `Model._estimator`
 _MOST_SAMPLES = 1_000_000
 _MOST_NUMBERS = 1 << 29  # in all samples together
@@ -43,10 +47,10 @@ class Uncertainty(Frozen):
 
     Attributes
     ----------
-    model : HMM
+    model : HMM or PMM
         The model that was given.
     method : {"bootstrap", "bayes"}
-    samples : tuple of HMM
+    samples : tuple of models
         Their states and labels are in the order of `model`.
     n_blocks : int
         How many blocks of time the data was cut into.
@@ -58,9 +62,9 @@ class Uncertainty(Frozen):
     warnings : tuple of str
     """
 
-    model: HMM
+    model: Any
     method: str
-    samples: tuple[HMM, ...]
+    samples: tuple[Any, ...]
     n_blocks: int
     block_length: float
     r_hat: float | None = None
@@ -101,18 +105,21 @@ class Uncertainty(Frozen):
             ]
 
         as_time = functools.partial(format_time, time_unit=self.model.time_unit)
-        columns = {
-            "state": list(self.model.state_names),
-            "population": ranges("populations", "{:#.3g}".format),
-            "lifetime": ranges("lifetimes", as_time),
-        }
-        notes = [f"Timescales: {', '.join(ranges('timescales', as_time)) or 'none'}"]
+        timescales = ranges("timescales", as_time)
+        columns, notes = {"timescale": timescales}, []
+        if isinstance(self.model, HMM):
+            columns = {
+                "state": list(self.model.state_names),
+                "population": ranges("populations", "{:#.3g}".format),
+                "lifetime": ranges("lifetimes", as_time),
+            }
+            notes = [f"Timescales: {', '.join(timescales) or 'none'}"]
         title = f"95% intervals from {len(self.samples):,} {self.method} samples"
         return Summary(title, columns, notes + [f"Warning: {message}" for message in self.warnings])
 
 
 def uncertainty(
-    model: HMM,
+    model: HMM | PMM,
     data: Any,
     method: Literal["bootstrap", "bayes"] = "bootstrap",
     n_samples: int = 200,
@@ -126,7 +133,7 @@ def uncertainty(
 
     Parameters
     ----------
-    model : HMM
+    model : HMM or PMM
         The samples keep its lag, its bins and the constraints of its fit. One that is not the best fit to
         `data` is fitted first, with a warning.
     data : Trajectories, array or list of arrays
@@ -161,9 +168,9 @@ def uncertainty(
     >>> low < model.mfpt(0, 1) < high
     True
     """
-    if not isinstance(model, HMM):
+    if not isinstance(model, HMM | PMM):
         raise InputError(
-            f"The first argument must be an HMM, not {type(model).__name__}. Get one from pmmhmm.fit."
+            f"The first argument must be an HMM or a PMM, not {type(model).__name__}. Get one from pmmhmm.fit."
         )
     if method not in ("bootstrap", "bayes"):
         raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
@@ -174,7 +181,11 @@ def uncertainty(
 
 
 def bootstrap_prepared(
-    prepared: PreparedData, model: HMM, n_samples: int = 200, seed: Seed = None, progress: bool | None = False
+    prepared: PreparedData,
+    model: HMM | PMM,
+    n_samples: int = 200,
+    seed: Seed = None,
+    progress: bool | None = False,
 ) -> Uncertainty:
     """The bootstrap of a model that was fitted to `prepared`."""
     with collect_warnings() as doubts:
@@ -186,7 +197,7 @@ def bootstrap_prepared(
 
 def _sample(
     prepared: PreparedData,
-    model: HMM,
+    model: HMM | PMM,
     method: str,
     count: int,
     rng: np.random.Generator,
@@ -196,9 +207,9 @@ def _sample(
     return Uncertainty(model, method, models, n_blocks, prepared.n_frames * model.dt / n_blocks, *mixing)
 
 
-def _sample_count(n_samples: int, model: HMM) -> int:
+def _sample_count(n_samples: int, model: HMM | PMM) -> int:
     count = whole_number(n_samples, "n_samples", 2, _MOST_SAMPLES)
-    most = _MOST_NUMBERS // (model.outputs._size + model.transition_matrix.size)
+    most = _MOST_NUMBERS // model._size
     if count > most:
         raise LimitError(
             f"{count:,} samples of this model would take more than {_MOST_NUMBERS >> 27} GB. "

@@ -14,6 +14,7 @@ from pmmhmm.estimation import diagnostics
 from pmmhmm.estimation.balance import MOST_LABELS_TESTED, is_driven, times_seen, warn_if_driven
 from pmmhmm.estimation.checkpoint import Checkpoint
 from pmmhmm.estimation.conversion import from_model, m_step_for, state_order, to_model
+from pmmhmm.estimation.decay import warn_of_short_sequences
 from pmmhmm.estimation.em import EM
 from pmmhmm.estimation.guess import Guesser
 from pmmhmm.estimation.prepared_data import PreparedData
@@ -143,6 +144,8 @@ class FitRun:
             if self.settings.reversible and not warn_if_driven(counts, self.lag):
                 self._warn_if_labels_are_driven()
             parameters.outputs._warn_of_fit(self.m_step.data)
+            if len(self.prepared.lengths) > 1:
+                warn_of_short_sequences(self.prepared, to_model(self.prepared, parameters, self.lag))
         warn_again(doubts)
         info = FitInfo(
             em.converged,
@@ -163,9 +166,9 @@ class FitRun:
 
     def _warn_if_labels_are_driven(self) -> None:
         """A cycle can hide inside the hidden states, as any does with only two of them."""
-        if self.guesser is None or len(self.prepared.labels) > MOST_LABELS_TESTED:
+        if len(self.prepared.labels) > MOST_LABELS_TESTED:
             return
-        if is_driven(counts := self.guesser.counts, self.lag):
+        if is_driven(counts := self.prepared.all_counts(self.lag), self.lag):
             warn_if_driven(counts, times_seen(counts, self.lag))
 
 

@@ -14,12 +14,11 @@ from scipy import sparse
 from pmmhmm._blas import single_threaded_blas
 from pmmhmm._types import Integers
 from pmmhmm.data.phrases import counted
-from pmmhmm.data.units import Time, lag_in_frames
+from pmmhmm.data.units import FRAMES, UNSTATED, Time, lag_in_frames
 from pmmhmm.engine import Engine, EStep, LocalEngine, as_engine_data
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn, warn_again
 from pmmhmm.inference.blocks import Blocks, spread_stretches
 from pmmhmm.inference.frames import Frames, LabelFrames, default_threads
-from pmmhmm.inference.frames import list_labels as list_labels
 from pmmhmm.inference.passes import Passes
 from pmmhmm.models.base import Model
 from pmmhmm.outputs.base import DataSummary, Outputs
@@ -104,8 +103,12 @@ class PreparedData:
                 DataWarning,
             )
 
+    def all_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
+        return self._kept((lag, every), lambda: [self.engine.transition_counts(lag, every)])[0]
+
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
-        counts = self._kept((lag, every), lambda: [self.engine.transition_counts(lag, every)])[0]
+        """As `all_counts`, but never empty."""
+        counts = self.all_counts(lag, every)
         if not counts.nnz and every > 1:
             return self.transition_counts(lag)
         if not counts.nnz:
@@ -215,7 +218,8 @@ def part_of(engine: Engine, most_frames: int, stride: int = 1) -> Trajectories:
             pieces.setdefault(index, []).append(piece)
     arrays = [each[0] if len(each) == 1 else np.concatenate(each) for each in pieces.values()]
     described = engine.description
-    return described._with_arrays(arrays, names=None, dt=(described.dt * stride, described.time_unit))
+    unit = UNSTATED if stride > 1 and described.time_unit == FRAMES else described.time_unit
+    return described._with_arrays(arrays, names=None, dt=(described.dt * stride, unit))
 
 
 def _pieces_in(

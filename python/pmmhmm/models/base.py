@@ -83,6 +83,11 @@ class Model(Frozen, ABC):
         """How the model is estimated, which its error bars repeat."""
         return self._KIND
 
+    @property
+    def _size(self) -> int:
+        """How many numbers the model holds."""
+        return sum(array.size for array in self._packed()[1].values())
+
     def _observations(self, data: Any) -> Trajectories:
         """The user's data as the model sees it."""
         seen = self._read(repeated_on(data, self.preparation))

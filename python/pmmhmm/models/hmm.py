@@ -219,7 +219,8 @@ class HMM(ObservedModel):
         """The visits to the hidden states along the most likely path.
 
         At a lag above 1 the lagged sequences vote on each frame, so a visit counts once, and those
-        shorter than about half the lag are not resolved.
+        shorter than about half the lag are not resolved. Padding and long gaps belong to no visit, and
+        censor those beside them.
         """
         return visits.hidden_dwell_times(self, self._observations(data))
 
@@ -278,6 +279,7 @@ class HMM(ObservedModel):
                 counted(fit.iterations, "iteration"),
             )
             notes += [f"{outcome} after {steps}; log-likelihood {fit.log_likelihood:.2f}"]
+            notes += ["The transitions come from the decay of correlations."] * fit.anchored
             notes += [f"Warning: {message}" for message in fit.warnings]
         parts = (
             counted(self.n_states, "hidden state"),

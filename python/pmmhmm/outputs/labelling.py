@@ -18,7 +18,7 @@ from pmmhmm.trajectories import Trajectories, as_trajectories
 
 _LISTED = 6
 _CHUNK = 1 << 20
-_MOST_MISSING = 0.1  # of the frames, before -1 looks more like a state than like a mark
+_MOST_MISSING = 0.2  # of the frames, before -1 looks more like a state than like a mark
 _FEW_FRAMES = 100
 
 
@@ -61,10 +61,13 @@ def scanned_labels(engine: Engine) -> tuple[Integers, Integers]:
 
 def labels_of(data: Any, rule: Discretisation | None) -> Trajectories:
     """`data` as labels: raw data goes through the bins or clusters, and their labels pass."""
-    trajectories = as_trajectories(data)
-    if rule is None or (isinstance(rule, Clustering) and _cannot_be_features(trajectories, rule)):
-        return trajectories
-    return rule.assign(trajectories)
+    if rule is None:
+        return as_trajectories(data)
+    if isinstance(rule, Clustering):
+        data = data if isinstance(data, Trajectories) else Trajectories(data)
+        if _cannot_be_features(data, rule):
+            return as_trajectories(data)
+    return rule.assign(data)
 
 
 def check_labels(labels: Integers, rule: Discretisation | None) -> None:

@@ -11,10 +11,10 @@ from pmmhmm.data.arrays import float_chunks
 from pmmhmm.engine import Engine
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.inference.frames import Frames
+from pmmhmm.io.headings import colour_columns
 from pmmhmm.kinetics.checks import finite_array
 from pmmhmm.outputs.base import DataSummary, Rule, SignalSample
 from pmmhmm.outputs.signal import NearestCentre, SignalOutputs, sample_in
-from pmmhmm.preparation.fret import colour_columns
 from pmmhmm.trajectories import Trajectories
 
 _LEAST_SHARE = 1e-9

@@ -1,1 +1,0 @@
-from pmmhmm.chains.lagged_estimator import ChainEstimator as ChainEstimator
