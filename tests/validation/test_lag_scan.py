@@ -43,8 +43,8 @@ def test_a_lag_that_is_too_long_leaves_the_others(trace):
 
 
 def test_a_lag_with_no_pairs_leaves_the_others(trace):
-    labels = trace[0].copy()
-    labels[1::2] = -1
+    labels = trace[0].astype(float)
+    labels[1::2] = np.nan
     with pytest.warns(DataWarning, match="missing frame"):
         scan = implied_timescales(labels, 2, [2, 3])
     assert np.isfinite(scan.hmm[:, 0]).tolist() == [True, False]

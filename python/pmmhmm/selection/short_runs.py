@@ -8,14 +8,18 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.anchoring import anchored
 from pmmhmm.estimation.decay import Decay
+from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.doubling_lags import longest_scanned_lag
 from pmmhmm.validation.plateau import LEVEL
+from pmmhmm.validation.scan_intervals import quick_interval
+from pmmhmm.validation.scan_table import ERRORS_TO_95
 from pmmhmm.validation.scanner import Scanner
 
 _RATIO = 1.6  # of one lag to the next; short runs leave no room for octaves
 _MOST_LAGS = 7
 _LITTLE_NOISIER = 1.3
+_USUAL_BIAS = 0.1
 _USELESS = 0.5  # as the standard error of the logarithm of a timescale
 
 
@@ -33,6 +37,12 @@ def anchored_scan(fitted: Scanner, model: HMM) -> Scanner:
             scanner.warnings.record(lag, "hmm", warnings)
         scanner.step()
     return scanner
+
+
+def is_sharp(errors: Floats, prepared: PreparedData, fitted: HMM) -> bool:
+    """Whether direct timescales with these errors add less noise than they remove bias from `fitted`."""
+    own = np.log(quick_interval(prepared, fitted)[1] / fitted.timescales) / ERRORS_TO_95
+    return bool((errors < np.hypot(_LITTLE_NOISIER * own, _USUAL_BIAS)).all())
 
 
 def sharp_lags(errors: dict[int, Floats], drifts: dict[int, float]) -> list[int]:

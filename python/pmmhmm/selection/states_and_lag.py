@@ -131,15 +131,17 @@ def _proposals(spectrum: RoughSpectrum, lag: int, max_states: int) -> list[int]:
         return [1]
     count = min(max(int((spectrum.timescales > lag).sum()), 1), max_states - 1)
     gaps = np.nan_to_num(spectrum.gaps[:count], nan=1.0)
-    clear = [2 + index for index in np.argsort(-gaps, kind="stable").tolist() if gaps[index] >= CLEAR_GAP]
-    # With no gap to go by, a model keeps all processes but those that are far faster than the slowest.
-    plenty = 1 + min(int((spectrum.timescales > spectrum.timescales[0] / _FAR_FASTER).sum()), count)
-    numbers = clear[: _MOST_TRIALS - 2] or [plenty]
+    by_gap = (2 + np.argsort(-gaps, kind="stable")).tolist()
+    clear = [number for number in by_gap if gaps[number - 2] >= CLEAR_GAP]
+    # States with no gap to go by keep all processes but those that are far faster than the slowest.
+    slow = int((spectrum.timescales > spectrum.timescales[0] / _FAR_FASTER).sum())
+    plenty = [1 + min(slow, count)] if spectrum.bimodal else []
+    numbers = clear[: _MOST_TRIALS - 2] or plenty or by_gap[:1]
     if numbers[0] <= spectrum.n_supported and numbers[0] < max_states:
         numbers.append(numbers[0] + 1)
     if spectrum.n_supported == count and clear:  # noise may hide the gap after the last
         numbers.append(count + 1)
-    return list(dict.fromkeys([*numbers, plenty]))[:_MOST_TRIALS]
+    return list(dict.fromkeys(numbers + plenty))[:_MOST_TRIALS]
 
 
 def _try_in_turn(trials: Trials, numbers: list[int]) -> list[Trial]:

@@ -14,7 +14,7 @@ from pmmhmm.estimation.decay import Decay, disagreement, has_short_runs
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.selection.held_out import gain_of_last_state
-from pmmhmm.selection.short_runs import anchored_scan, sharp_lags
+from pmmhmm.selection.short_runs import anchored_scan, is_sharp, sharp_lags
 from pmmhmm.validation import plateau
 from pmmhmm.validation.chapman_kolmogorov import chapman_kolmogorov_prepared
 from pmmhmm.validation.doubling_lags import longest_scanned_lag
@@ -27,7 +27,6 @@ _WELL_WITHIN = 16  # times shorter than a timescale
 _RESOLVED = 4  # lags in the last timescale, where the guess is made
 _LAGS_TESTED = 3
 _BIAS = 0.05  # of a timescale, beside the direct one
-_SHARP = 0.1  # the error of a direct timescale that is smaller than the bias which it removes
 _OTHER_OPTIMUM = 1.0  # in log-likelihood for each lagged sequence
 
 
@@ -89,8 +88,13 @@ class Trials:
         if (is_sound and model.lag == 1) or not (scanner := anchored_scan(trial.scanner, model)).models:
             return trial
         other = self._judged(scanner)
-        is_sharp = scanner.errors[other.model.lag].max() < _SHARP
-        return other if other.level and other.merits >= trial.merits and (is_sharp or not is_sound) else trial
+        if not other.level or other.merits < trial.merits:
+            return trial
+        return (
+            other
+            if not is_sound or is_sharp(scanner.errors[other.model.lag], self.prepared, model)
+            else trial
+        )
 
     def _scanned(self, n_states: int) -> Scanner:
         """From a guess at a lag that suits all processes, and again if one at the best lag does better."""

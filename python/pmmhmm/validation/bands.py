@@ -45,7 +45,7 @@ def judge(
         np.sqrt(squared),
         widening * np.sqrt(mean * special.fdtri(terms, terms * freedom, 1 - chance)),
     )
-    sharper = _sharper(values, sets, tolerance)
+    sharper = _sharper(values, sets, tolerance * (model._estimator == "direct"))
     of_values, for_values = _lesser_misfit(values, sharper[0], _eigenvalue_slack(values, tolerance))
     of_sets, for_sets = _lesser_misfit(sets, sharper[1], _set_slack(sets, tolerance))
     misfits = (of_values, of_sets, norm / (noise + tolerance))
@@ -61,7 +61,7 @@ def judge(
             f"of the data or within {tolerance:.0%} of it."
         )
         if offset := max(for_values, for_sets):
-            verdict += f" That is apart from the labels' overlap, which is {offset:.0%} less than predicted."
+            verdict += f" That allows for correlations being higher by {offset:.3f} at the start, as labels on a barrier make them."
     else:
         verdict = f"Failed: {_worst(misfits, times, slowness, sets, norm, noise, model.time_unit)}"
     return ChapmanKolmogorov(
@@ -86,7 +86,9 @@ def _sharper(values: Comparison, sets: Comparison, tolerance: float) -> tuple[Fl
     """The two predictions, if the labels overlapped as little as the first time shows, within the tolerance.
 
     A frame on a barrier is halfway between two states, where a hidden Markov model has it in one or the other
-    at random. That lowers a predicted correlation by one factor at all times, whatever the kinetics.
+    at random. That lowers a predicted correlation by one factor at all times, whatever the kinetics. The most
+    likely model makes up for it with longer timescales. One with the direct timescales cannot, and only that
+    is given a `tolerance` here.
     """
     factors = np.nan_to_num(values.observed[0] / values.predicted[0], nan=1.0).clip(1.0, 1 + tolerance)
     offsets = np.nan_to_num(sets.observed[0] - sets.predicted[0]).clip(-tolerance, tolerance)
@@ -96,10 +98,13 @@ def _sharper(values: Comparison, sets: Comparison, tolerance: float) -> tuple[Fl
 
 
 def _lesser_misfit(compared: Comparison, sharper: Floats, slack: Floats) -> tuple[Floats, float]:
-    """The misfit, that of `sharper` for each curve that passes only so, and the most that this moved one."""
-    plain, other = _misfit(compared, slack), _misfit(replace(compared, predicted=sharper), slack)
-    mended = (plain.max(axis=0) > 1) & (other.max(axis=0) <= 1) & (len(plain) > 1)
-    return np.where(mended, other, plain), np.abs(sharper - compared.predicted)[0][mended].max(initial=0.0)
+    """The misfit once each curve that fails has moved the best way towards `sharper`, and the largest move."""
+    moves = np.multiply.outer(np.linspace(0, 1, 9 if len(sharper) > 1 else 1), sharper - compared.predicted)
+    misfits = _misfit(replace(compared, predicted=compared.predicted + moves), slack)
+    worst = misfits.max(axis=1, keepdims=True)
+    least = worst.argmin(axis=0, keepdims=True) * (worst[:1] > 1)
+    moved = np.nan_to_num(np.take_along_axis(moves, least, 0))
+    return np.take_along_axis(misfits, least, 0)[0], np.abs(moved).max(initial=0.0)
 
 
 def _eigenvalue_slack(values: Comparison, tolerance: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.estimation.pmm_support import compact
+from pmmhmm.estimation.pmm_support import compact, label_populations
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.kinetics.matrices import Matrix, dense
 from pmmhmm.models.hmm import HMM
@@ -27,6 +27,7 @@ class Forecast:
     initial: Floats | None  # (m,); None for an MSM, whose states are seen
     outputs: Floats  # (m, g): of a frame that starts in each state
     entering: Floats | None  # (m, g): of one that ends in each state, if frames last
+    frames: Floats  # (g,): the share of each group in all the data
     n_levels: int  # how many states the labels can tell apart
     sets: Floats  # (g, s): memberships in the metastable sets
     grouping: sparse.csr_array  # (n, g), from the labels of the data; those that the model lacks are in none
@@ -45,14 +46,16 @@ class Forecast:
         groups = np.unique(keys, return_inverse=True)[1]
         pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))
         weights = populations @ outputs + 1e-300
+        grouping = _selection(known, groups[columns], (len(prepared.labels), pooling.shape[1]))
         return cls(
             dense(model.transition_matrix),
             model.initial_distribution if isinstance(model, HMM) else None,
             outputs @ pooling,
             None if entering is None else entering @ pooling,
+            label_populations(prepared) @ grouping,
             len(set(model.state_levels)) if isinstance(model, HMM) else model.n_states,
             pooling.T @ (weights[:, None] * sets) / (weights @ pooling)[:, None],
-            _selection(known, groups[columns], (len(prepared.labels), pooling.shape[1])),
+            grouping,
         )
 
     @property
@@ -60,9 +63,17 @@ class Forecast:
         """The outputs (m, g) of the first frame of a pair, in the states from which the prediction goes on."""
         return self.outputs if self.entering is None else self.entering
 
-    def outputs_after(self, steps: int) -> Floats:
-        """The outputs (m, g) so many lags after a first frame, by the state as in `firsts`."""
-        return np.linalg.matrix_power(self.transitions, steps - (self.entering is not None)) @ self.outputs
+    def outputs_after(self, steps: int, ends: Floats, span: int) -> Floats:
+        """The outputs (m, g) so many lags after a first frame, by the state as in `firsts`.
+
+        Runs from chosen starts also relax within each state, which no model of these states describes. So
+        what the later frames `ends` (g,) differ by from all frames, within the states, is taken from the data.
+        """
+        shift = ends / ends.sum() - self.frames
+        shift = shift - self.occupancies(shift[None], span)[0] @ self.firsts
+        outputs = self.outputs * (1 + shift / (self.frames + 1e-9)).clip(0.0) + 1e-300
+        propagator = np.linalg.matrix_power(self.transitions, steps - (self.entering is not None))
+        return propagator @ (outputs / outputs.sum(axis=1, keepdims=True))
 
     def grouped(self, counts: sparse.csr_array) -> Matrix:
         n, g = self.grouping.shape

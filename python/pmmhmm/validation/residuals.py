@@ -64,7 +64,7 @@ class Residuals:
         self._surplus = self._starts - self._occupancies @ forecast.firsts
         self._memberships = memberships(forecast.firsts, self._occupancy / self._starts.sum())
         self._propagator = np.linalg.matrix_power(forecast.transitions, steps)
-        self._later = forecast.outputs_after(steps)
+        self._later = forecast.outputs_after(steps, self._ends.sum(axis=0), span)
         self._shares = self._starts.sum(axis=1) / self._starts.sum()
 
     @property
