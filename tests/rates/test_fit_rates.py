@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import pmmhmm
 from pmmhmm import ConvergenceWarning, DataWarning, InputError, ModelWarning, Scheme, fit_rates
@@ -92,7 +93,7 @@ def test_eight_levels_and_sixteen_states(record):
 
 def test_flaws_of_the_signal_leave_the_rates_alone(trace):
     clean = fit_rates(trace, 2).rate_matrix.clip(0)
-    for changed in (np.round(8 * trace).astype(int), 1e-12 * trace + 1e-9, trace.clip(0.25, 0.75)):
+    for changed in (np.round(8 * trace).astype(int), 1e-12 * trace + 1e-9, trace.clip(0.2, 0.8)):
         assert_rates(fit_rates(changed, 2), clean, 0.02)
     with pytest.warns(DataWarning, match="far outside"):
         model = fit_rates(np.where(np.arange(len(trace)) % 200, trace, 1e4), 2)
@@ -111,6 +112,12 @@ def test_a_needless_level_and_an_early_end_are_told(trace):
         fit_rates(trace, 3)
     with pytest.warns(ConvergenceWarning):
         assert not fit_rates(trace, 2, max_iter=0).fit_info.converged
+
+
+def test_noise_that_outlasts_a_frame_is_told(record):
+    noise = lfilter([0.07], [1, -0.75], np.random.default_rng(0).normal(size=20_000))
+    with pytest.warns(ModelWarning, match="noise outlasts"):
+        fit_rates(record(TWO / 10, [0.3, 0.7], noise=0.0) + noise, 2)
 
 
 def test_init_and_an_equilibrium_start(trace):

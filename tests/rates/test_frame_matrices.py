@@ -55,6 +55,14 @@ def test_two_states_match_the_closed_form(up, down, exposure):
         np.testing.assert_allclose(found[-1], linalg.expm(at.generator), atol=1e-9)
 
 
+def test_the_end_bins_take_the_tails_of_a_clipped_signal():
+    edges, means, widths = np.linspace(0.25, 0.75, 11), np.array([0.3, 0.7]), np.array([0.2, 0.05])
+    at = Mechanism(np.zeros((2, 2)), means, widths, 0.0, 0.0, None)
+    found = FrameMatrices(at, series_for(Bins(edges))).matrices[:-1].sum(axis=2)
+    below = stats.norm.cdf(np.r_[-np.inf, edges[1:-1], np.inf][:, None], means, widths)
+    np.testing.assert_allclose(found, np.diff(below, axis=0), atol=1e-8)
+
+
 def test_the_likelihood_is_the_sum_over_all_paths():
     """Paths of nine steps in each frame's exposure, which are close to continuous time."""
     rates, means = np.array([[0, 0.3, 0], [0, 0, 0.2], [0.25, 0.1, 0]]), np.array([0.1, 0.5, 1])

@@ -12,6 +12,8 @@ from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.curvature import Curvature
 from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
+from pmmhmm.preparation.bins import Bins
+from pmmhmm.preparation.levels import joined, noise_width
 
 _FEW_FRAMES = 3.0
 _LEAST_SEPARATION = 0.25  # of two levels, in widths
@@ -20,6 +22,7 @@ _FASTEST_RESOLVED = 3.0  # jumps in a frame
 _HIDDEN = 4.0  # how many times less well a rate is known than if its jumps could be counted
 _AVERAGING_GAIN, _AVERAGING_ITERATIONS = 10.0, 4
 _HARMLESS_EXPOSURE = 0.15
+_LEAST_FRESH_NOISE = 0.7  # of the width; neighbouring frames are then correlated by a half
 
 
 def warn_of_fit(data: CellData, fit: RateFit) -> None:
@@ -30,7 +33,8 @@ def warn_of_fit(data: CellData, fit: RateFit) -> None:
             ConvergenceWarning,
         )
     _warn_of_wild_frames(fit)
-    _warn_of_averaging(data, fit)
+    if not _warn_of_slow_noise(data, fit):
+        _warn_of_averaging(data, fit)
     if not (_warn_of_needless_levels(data, fit) or _warn_of_fast_states(fit)):
         _warn_of_confounded_rates(data, fit)
 
@@ -42,6 +46,22 @@ def _warn_of_wild_frames(fit: RateFit) -> None:
             "or remove bleaching and drift with pmmhmm.correct.",
             ModelWarning,
         )
+
+
+def _warn_of_slow_noise(data: CellData, fit: RateFit) -> bool:
+    """Jumps can only add to the differences between neighbours, so small ones are sure to be correlated."""
+    if not isinstance(data.cells, Bins) or fit.hypothesis.scheme.n_levels == 1:
+        return False
+    width = fit.mechanism.widths[fit.visits >= fit.visits.max() / 20].min()
+    fresh = noise_width(joined(data.level_signal))
+    if is_slow := width > np.diff(data.cells.edges).mean() and fresh < _LEAST_FRESH_NOISE * width:
+        warn(
+            f"The noise outlasts a frame: the levels are {width:.2g} wide or more, but only {fresh:.2g} of that "
+            "is new in each frame, so it may pass for jumps. Remove drift and the molecules' own levels with "
+            "pmmhmm.correct, keep every few frames of a filtered signal, or use pmmhmm.fit at a lag.",
+            ModelWarning,
+        )
+    return bool(is_slow)
 
 
 def _warn_of_averaging(data: CellData, fit: RateFit) -> None:
