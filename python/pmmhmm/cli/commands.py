@@ -276,7 +276,7 @@ def next_starts(
     """Choose the frames from which new runs would most narrow the slowest timescales.
 
     Example calls:
-      pmmhmm next-starts model.pmmhmm runs/*.xtc -n 20 --structures starts/
+      pmmhmm next-starts model.pmmhmm runs/*.xtc -n 20 --topology protein.pdb --structures starts/
       pmmhmm next-starts model.pmmhmm runs/*.npy --json
 
     Parameters
@@ -286,7 +286,7 @@ def next_starts(
     count
         The number of new runs.
     structures
-        Write each frame into this folder, as a PDB file with all atoms and the box. It needs coordinates.
+        Write each frame into this folder, as a PDB file with all atoms and the box. It needs --topology.
     """
     from pmmhmm.cli.starting import choose_starts
 

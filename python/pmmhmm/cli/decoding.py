@@ -22,6 +22,7 @@ from pmmhmm.errors import InputError
 from pmmhmm.io.coordinates.formats import holds_coordinates
 from pmmhmm.loading import expand_paths
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.structures import with_topology
 from pmmhmm.preparation.base import repeated_on
 from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.preparation.fret import Fret
@@ -79,8 +80,11 @@ def saved_hmm(path: str) -> HMM:
 
 def data_for(model: HMM, files: list[str], reading: Reading, console: Console) -> Trajectories:
     """The files, read as those were that the model was fitted to."""
-    if reading.topology is None and model.preparation and holds_coordinates(expand_paths(files)):
-        return repeated_on(files, model.preparation)
+    names_features = reading.features or reading.between or reading.stride
+    if model.preparation and not names_features and holds_coordinates(expand_paths(files)):
+        if reading.topology is None:
+            return repeated_on(files, model.preparation)
+        return with_topology(model, files, reading.topology)
     data, decisions = read(files, reading.keywords(), _width(model))
     for decision in decisions:
         console.say("note", decision)

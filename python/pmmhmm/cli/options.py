@@ -60,7 +60,7 @@ class Reading:
     def keywords(self) -> dict[str, Any]:
         """Those options that were given, as `load` takes them."""
         features = self.features and [name.strip() for text in self.features for name in text.split(",")]
-        return given(vars(self) | {"features": features}) | {"column": self.column}
+        return given(vars(self) | {"features": features})
 
 
 @Parameter(name="*", group=Group("Signal", sort_key=2))

@@ -21,7 +21,7 @@ def choose_starts(
     with opened(general) as console:
         data = data_for(model, files, reading, console)
         if folder is not None and not has_structures(data):
-            raise InputError("--structures needs coordinate files, such as .xtc.")
+            raise InputError("--structures needs coordinate files, such as .xtc, and their --topology.")
         starts = next_starts(model, data, count, general.seed)
         # With a stride, a frame has another number in its file.
         places = (

@@ -15,29 +15,42 @@ from pmmhmm.report.estimates import Estimate, time_in_states
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.step_log import StepLog
 from pmmhmm.trajectories import Trajectories
+from pmmhmm.validation.compare_trajectories import check_molecules
+from pmmhmm.validation.dwell_fit import check_dwell_times
+from pmmhmm.validation.early_late import check_early_late
 from pmmhmm.validation.verdict import Doubt
+from pmmhmm.validation.white_noise import check_white_noise
 
 _WIDEST = 0.25  # half of a 95% interval, over its value
 _FEWEST_VISITS = (2 / _WIDEST) ** 2  # counting noise alone then makes it so wide
 _MINOR = 1 / 3  # of the rate of leaving a state: the scale on which smaller rates are judged
 _LEAST_FITTED = 0.9
 _WORST_REPAIR = 0.15
+_MOLECULES, _EARLY_LATE = "agreement between trajectories", "agreement between early and late data"
+_DWELLS = "the dwell times"
 
 
 def run_checks(model: HMM, draft: Draft, estimates: dict[str, Estimate], log: StepLog) -> tuple[str, ...]:
     """Add the doubts of each check to `log`, and name the checks."""
+    seen = model, draft.frames
     checks: dict[str, Callable[[], Doubt | None]] = {
         "bias in the runs": partial(check_bias, draft.data),
-        "the share of the data that was fitted": partial(check_coverage, model, draft.frames),
+        "the share of the data that was fitted": partial(check_coverage, *seen),
+        _MOLECULES: lambda: draft.groups or check_molecules(*seen),
+        _EARLY_LATE: partial(check_early_late, *seen),
+        "the residuals": partial(check_white_noise, *seen),
+        _DWELLS: partial(check_dwell_times, *seen),
         "the number of events": partial(check_events, model, estimates),
         "the rate matrix": partial(check_rate_matrix, model),
     }
     later, log.doubts = log.doubts, []  # a fault in the data comes first, as it explains those of the fit
-    log.doubt("Choice", draft.doubts)
+    found: dict[str, Doubt | None] = {}
     for name, check in checks.items():
-        log.doubt("Checks", [log.attempt(f"The check of {name}", partial(_quietly, check))])
+        if name not in (_EARLY_LATE, _DWELLS) or found[_MOLECULES] is None:  # they would find that again
+            found[name] = log.attempt(f"The check of {name}", partial(_quietly, check))
+            log.doubt("Checks", [found[name]])
     log.doubts += later
-    return tuple(checks)
+    return tuple(found)
 
 
 def _quietly(check: Callable[[], Doubt | None]) -> Doubt | None:

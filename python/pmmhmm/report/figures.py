@@ -62,6 +62,9 @@ def exhibits(analysis: Results) -> Iterator[Exhibit]:
     yield _trace(analysis, part, may_zoom=not has_molecules)
     if has_molecules:
         yield _gallery(analysis)
+    record = analysis._fitted.corrections
+    if record is not None and record.sentences and analysis._fitted.preparation != analysis.data.preparation:
+        yield _corrections(analysis)
     yield one("outputs", "What each state looks like", plot.outputs, model, part.data)
     title = "Network of states" if model.scheme is None else "The scheme and its rates"
     yield one("network", title, plot.network, model, unit=rate_unit(model))
@@ -77,7 +80,12 @@ def exhibits(analysis: Results) -> Iterator[Exhibit]:
         for name, panel in (("chapman_kolmogorov", "timescales"), ("chapman_kolmogorov_sets", "sets")):
             title = f"Chapman-Kolmogorov test: {panel}"
             yield one(name, title, plot.chapman_kolmogorov, analysis.test, panel=panel, unit=unit)
-    yield one("dwell_times", "Dwell times", plot.dwell_times, model, part.data, unit=unit)
+    dwells = one("dwell_times", "Dwell times", plot.dwell_times, model, part.data, unit=unit)
+    yield (
+        dwells
+        if model.scheme is None
+        else dwells._replace(caption=_CAPTIONS["dwell_histogram"] + part.remark)
+    )
     if model.fit_info is not None and not model.fit_info.converged:
         yield one("convergence", "Convergence", plot.convergence, model)
 
@@ -141,6 +149,20 @@ def _gallery(analysis: Results) -> Exhibit:
     return Exhibit("gallery", "A gallery of trajectories", caption, draw, (WIDE[0], 0.9 + 0.6 * len(titles)))
 
 
+def _corrections(analysis: Results) -> Exhibit:
+    data, fitted = analysis.data, analysis._fitted
+    raw = data._with_arrays(
+        [data[i] for i in np.delete(np.arange(len(data)), analysis.set_aside)], names=None
+    )
+    unit = readable_unit(np.median(fitted.lengths) * fitted.dt / 4, fitted.time_unit)
+    caption = _CAPTIONS["corrections"] + " This is the trace that was changed most." * (len(data) > 1)
+
+    def draw(figure: Figure) -> None:
+        plot.corrections(raw, fitted, ax=figure.subplots(), unit=unit)
+
+    return Exhibit("corrections", "Before and after the corrections", caption, draw, (WIDE[0], 2.6))
+
+
 def _structures(analysis: Results) -> Exhibit:
     def draw(figure: Figure) -> None:
         plot.structures(analysis.model, analysis.data, figure.subplots(), seed=analysis.seed)
@@ -175,6 +197,10 @@ _CAPTIONS = {
         "These are taken at even steps through the longer trajectories, and not for their looks. The grey "
         "line is the signal as it was fitted, and the colour its most likely path."
     ),
+    "corrections": (
+        "Only what is no motion of the molecule should have gone. If a slow state was taken for drift, or a "
+        "low one for bleaching, turn that correction off."
+    ),
     "outputs": (
         "Each colour is what is seen in one state, weighted by its population. States may overlap. Their "
         "sum should follow the grey histogram, if the data is in equilibrium."
@@ -207,6 +233,10 @@ _CAPTIONS = {
     "dwell_times": (
         "Visits along the most likely path should follow the model's dashed exponentials. That path misses "
         "the briefest visits, so the steps tend to lie somewhat above."
+    ),
+    "dwell_histogram": (
+        "The visits to each level should follow the model's lines, which allow for those too brief to see. "
+        "Each state on a level makes one hump, which peaks at its lifetime."
     ),
     "convergence": ("The curve should end in a steep fall. This fit was stopped before it did."),
 }

@@ -55,8 +55,7 @@ class Choices(Request):
 
     def reading(self) -> dict[str, Any]:
         """The options of `load` that were given."""
-        given = {name: value for name in _READING if (value := getattr(self, name)) is not None}
-        return given | {"column": self.column}
+        return {name: value for name in _READING if (value := getattr(self, name)) is not None}
 
     def repeated(self, paths: list[str] | None, output: str | os.PathLike[str] | None) -> str:
         """A shell command if the data came from files, else a Python call. Paths stay as they were typed."""

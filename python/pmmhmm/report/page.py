@@ -22,7 +22,6 @@ from pmmhmm.models.summary import lag_text
 from pmmhmm.plot.style import ink_on, state_colour
 from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.clustering import Clustering
-from pmmhmm.preparation.record import record_of
 from pmmhmm.report import figures, rendering, wording
 from pmmhmm.report.results import Results
 from pmmhmm.selection.step_log import describe_failure
@@ -55,7 +54,7 @@ def render(analysis: Results) -> str:
     is_clustered, contrasts = isinstance(model.discretisation, Clustering), None
     if is_clustered and data.n_columns > 1 and model.n_states > 1:
         contrasts = _attempt("The table of features", partial(telling_features, model, data), notes)
-    record = record_of(analysis._fitted)
+    record = analysis._fitted.corrections
     return environment.get_template("report.html").render(
         analysis=analysis,
         model=model,

@@ -21,7 +21,7 @@ def read_data(source: Any, choices: Choices, log: StepLog, **running: Any) -> Dr
     """The first draft of the model. `running` holds threads, client and progress."""
     thread_count(running.get("threads"))
     with log.step("Reading the data"):
-        data, decisions = read(source, choices.reading())
+        data, decisions = read(source, choices.reading() | {"progress": running.get("progress")})
     return Draft.of(data, choices, **running).decided(*decisions)
 
 
@@ -51,7 +51,7 @@ def run(draft: Draft, choices: Choices, log: StepLog, command: str, title: str) 
         seed=choices.seed,
         title=title,
         doubts=tuple(log.doubts),
-        notes=tuple(log.notes),
+        notes=tuple(note for note in log.notes if not (draft.data.bias and "biased run" in note)),
         set_aside=draft.set_aside,
         _fitted=draft.frames,
         _estimates=estimates,

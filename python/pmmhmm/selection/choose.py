@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 from pmmhmm.data.units import format_time
+from pmmhmm.errors import collect_warnings, warn_again
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData, prepare, prepared_for
 from pmmhmm.models.hmm import HMM
@@ -18,7 +19,12 @@ from pmmhmm.selection.data_kind import find_angles, tell_kind
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.labelling import choose_labels
 from pmmhmm.selection.levels_or_lag import look_for_levels, rate_options
-from pmmhmm.selection.molecules import set_aside_as_asked
+from pmmhmm.selection.molecules import (
+    groups_behind,
+    set_aside_as_asked,
+    set_aside_stuck,
+    with_resting_molecules,
+)
 from pmmhmm.selection.scheme_search import SchemeChoice, choose_scheme
 from pmmhmm.selection.states_and_lag import choose_states_and_lag, suggestion_for
 from pmmhmm.selection.step_log import StepLog
@@ -35,6 +41,7 @@ STEPS: tuple[tuple[str, Callable[[Draft], Draft]], ...] = (
     ("Molecules", set_aside_as_asked),
     ("Corrections", apply_corrections),
     ("Levels", look_for_levels),
+    ("Molecules", set_aside_stuck),
     ("Bins or clusters", choose_labels),
 )
 _OVERRIDES = {
@@ -98,18 +105,24 @@ def _at_a_lag(draft: Draft, log: StepLog, stack: ExitStack, always_suggest: bool
 
 
 def _on_a_scheme(draft: Draft, log: StepLog, stack: ExitStack) -> Choice:
-    request, running = draft.request, draft.running
+    running = draft.running
+    options: dict[str, Any] = {**rate_options(draft), "reversible": draft.request.reversible, **running}
     with log.step("Fit"):
-        options: dict[str, Any] = {**rate_options(draft), "reversible": request.reversible, **running}
-        schemes = choose_scheme(draft.frames, draft.levels, **options)
+        with collect_warnings() as raised:
+            schemes = choose_scheme(draft.frames, draft.levels, **options)
+        if (whole := with_resting_molecules(draft, schemes.model)) is None:
+            warn_again(raised)
+        else:
+            draft, schemes = whole, choose_scheme(whole.frames, whole.levels, **options)
         model, where = schemes.model, (running.get("threads"), running.get("client"))
         prepared = stack.enter_context(prepared_for(model, draft.frames, *where))
+        draft = replace(draft, groups=groups_behind(draft, model))
     log.doubt("Choice of the scheme", schemes.doubts)
     draft = draft.decided(*(f"{reason} {_OVERRIDES[key]}" for key, reason in schemes.reasons.items()))
     test, scan = _tested(draft, prepared, model, log)
     suggestion = None
     if test is not None and scan is not None:
-        evidence = scan, test, (), tuple(log.doubts)
+        evidence = scan, test, (), tuple(filter(None, [draft.groups, *log.doubts]))
         suggestion = log.attempt(
             "The spectrum", partial(suggestion_for, prepared, model, *evidence), is_aside=True
         )

@@ -6,8 +6,9 @@ import numpy as np
 
 from pmmhmm.data.arrays import sample_of
 from pmmhmm.errors import InputError
+from pmmhmm.io.headings import colour_columns
 from pmmhmm.preparation.excerpts import excerpt
-from pmmhmm.preparation.fret import colour_columns, fret
+from pmmhmm.preparation.fret import fret
 from pmmhmm.selection.data_kind import are_whole
 from pmmhmm.selection.draft import Draft
 from pmmhmm.trajectories import Trajectories

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.correct import correct
-from pmmhmm.preparation.record import record_of
 from pmmhmm.selection.draft import Draft
 
 _PHRASES = {"bleaching": "bleaching", "drift": "drift", "own_levels": "levels that differ between molecules"}
@@ -19,7 +18,7 @@ def apply_corrections(draft: Draft) -> Draft:
     if all(value is False for value in wanted.values()):
         return draft
     corrected = correct(frames, **wanted, threads=draft.running.get("threads"))
-    done = {} if (record := record_of(corrected)) is None else record.sentences
+    done = {} if (record := corrected.corrections) is None else record.sentences
     sentences = [
         sentence + f" To do without, use {_option(name, False)}." * (wanted[name] is not False)
         for name, sentence in done.items()

@@ -24,7 +24,8 @@ class Draft:
     levels: Any = None  # a `SchemeChoice` with a state on each level, if rates are to be fitted
     set_aside: tuple[int, ...] = ()
     decisions: tuple[str, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
+    with_stuck: Draft | None = None  # as it was before molecules that never move were set aside
+    groups: Doubt | None = None  # the molecules fall into groups that do not exchange
 
     @staticmethod
     def of(data: Trajectories, request: Request, **running: Any) -> Draft:
@@ -32,6 +33,3 @@ class Draft:
 
     def decided(self, *sentences: str, **changes: Any) -> Draft:
         return replace(self, decisions=(*self.decisions, *sentences), **changes)
-
-    def doubted(self, doubt: Doubt) -> Draft:
-        return replace(self, doubts=(*self.doubts, doubt))

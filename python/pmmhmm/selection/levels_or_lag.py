@@ -8,6 +8,7 @@ from pmmhmm.errors import InputError, collect_warnings
 from pmmhmm.preparation.excerpts import excerpt
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.scheme_search import SchemeChoice, fit_levels
+from pmmhmm.validation.white_noise import check_white_noise
 
 _MOST_FRAMES = 1_000_000
 _TO_FIT_RATES = 'To fit rates on levels all the same, use scheme="auto" (--scheme auto), or give a scheme.'
@@ -29,6 +30,8 @@ def look_for_levels(draft: Draft) -> Draft:
         return draft.decided("The signal shows no separate levels, so states are sought at a lag.")
     if request.wants_rates:
         return draft.decided("Rates are fitted on levels, at a lag of one frame, as asked.", levels=levels)
+    if (doubt := check_white_noise(levels.model, draft.frames)) is not None:
+        return draft.decided(f"{doubt.cause} {doubt.evidence} So states are sought at a lag. {_TO_FIT_RATES}")
     return draft.decided(
         "The signal is levels with white noise, so rates are fitted at a lag of one frame. For a model with "
         'free outputs at a lag, use bins="auto" (--bins auto).',
