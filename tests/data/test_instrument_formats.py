@@ -3,7 +3,6 @@
 import datetime
 import gzip
 import json
-import struct
 import sys
 
 import h5py
@@ -11,43 +10,14 @@ import numpy as np
 import pytest
 import scipy.io
 
+from file_writers import WRITERS, write_abf2
 from pmmhmm import DataWarning, FormatError, InputError, LimitError, MissingExtraError, load
-from spreadsheet_writers import WRITERS
 
 A, B = [0.5, 1.25, -2.0, 0.75, 3.5], [4.5, 2.25, 1.5, -1.25, 0.25]
 
 
 def lists(data):
     return [np.nan_to_num(array, nan=-1).tolist() for array in data]
-
-
-def write_abf2(path, sweeps, microseconds, names, units):
-    """The few sections that pyabf needs, with samples as floats. Each sweep is frames × channels."""
-    strings = b"\0\0" + b"\0".join(text.encode() for text in ("Clampex", *names, *units)) + b"\0"
-    samples = np.concatenate(sweeps).astype("<f4").tobytes()
-    content = bytearray(8 * 512) + samples
-    struct.pack_into("<4s4BIIII", content, 0, b"ABF2", 0, 0, 6, 2, 512, len(sweeps), 20240101, 0)
-    struct.pack_into("<H", content, 30, 1)
-    sections = {
-        76: (1, 512, 1),
-        92: (2, 128, len(names)),
-        108: (3, 256, len(names)),
-        220: (5, len(strings), 1),
-    }
-    sections |= {236: (8, 4, len(samples) // 4), 316: (6, 8, len(sweeps))}
-    for offset, (block, size, count) in sections.items():
-        struct.pack_into("<IIq", content, offset, block, size, count)
-    struct.pack_into("<hf", content, 512, 5 if len(set(map(len, sweeps))) == 1 else 1, microseconds)
-    struct.pack_into("<ffi", content, 512 + 110, 10, 10, 32768)
-    for channel in range(len(names)):
-        for offset in (28, 40, 48):  # the gains
-            struct.pack_into("<f", content, 1024 + 128 * channel + offset, 1)
-        struct.pack_into("<ii", content, 1024 + 128 * channel + 74, 2 + channel, 2 + len(names) + channel)
-    content[5 * 512 : 5 * 512 + len(strings)] = strings
-    for index, sweep in enumerate(sweeps):
-        struct.pack_into("<ii", content, 6 * 512 + 8 * index, 0, np.size(sweep))
-    path.write_bytes(content)
-    return path
 
 
 class TestAbf:
@@ -268,6 +238,9 @@ def test_tmaven_starts_and_ends(tmp_path):
 def test_json_of_other_kinds(read):
     assert lists(read("[[1, 2, null], [3, 4]]")) == [[1, 2, -1], [3, 4]]
     assert read('[{"time_s": 0, "x": 1.5}, {"time_s": 2, "x": 0.5}]').dt == 2
+    assert lists(read('{"x": ["1.5", "n/a", 2]}')) == [[1.5, -1, 2]]
+    with pytest.raises(FormatError, match="no array of numbers"):
+        read('{"data": [{"index": [1, 2], "values": {"x": ["a", "b"]}}]}')
     assert lists(read("[2024] a title\n1\n2\n")) == [[1, 2]]
     with pytest.raises(FormatError, match="cut short"):
         read('{"data": [1, 2')

@@ -86,6 +86,13 @@ def test_molecule_numbers_beside_a_vector(stored):
     assert load(stored(E=noise(12), molecule=np.repeat([1, 2], [5, 7]))).lengths.tolist() == [5, 7]
 
 
+def test_molecule_names_beside_a_vector(tmp_path):
+    arrays = {"E": noise(12), "molecule": np.repeat(["a", "b"], [5, 7])}
+    np.savez(tmp_path / "a.npz", **arrays)
+    for source in (arrays, tmp_path / "a.npz", {"E": arrays["E"], "trace": list(arrays["molecule"])}):
+        assert load(source, "E").lengths.tolist() == [5, 7]
+
+
 def test_a_time_column_in_arrays_gives_dt():
     tables = [np.column_stack([0.5 * np.arange(n), noise(n)]) for n in (40, 2)]
     for source, lengths in ((tables[0], [40]), (tables[0].T, [40]), (tables, [40, 2])):

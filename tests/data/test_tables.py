@@ -146,6 +146,14 @@ def test_two_colours_side_by_side(read):
     np.testing.assert_allclose(data[1], np.column_stack([TRACES[0] + 3, TRACES[0] + 2]))
 
 
+def test_what_a_spreadsheet_adds_makes_no_trajectory(read):
+    text = "molecule;E\nmol A;1\nmol\xa0A ;2\nmol B;3\nmol B;4\n"
+    with pytest.warns(DataWarning, match="2 rows of totals"):
+        assert [trace.tolist() for trace in read(text + "Total;10\nMean;2,5\n")] == [[1, 2], [3, 4]]
+    with pytest.warns(DataWarning, match=r"only one row in .*\[mol b\]"):
+        read(text + "mol b;5\n")
+
+
 def test_gaps_are_found_within_each_molecule():
     with pytest.warns(DataWarning, match="2 missing frames"):
         data = load(LONG.drop(index=[5, 50]))
@@ -171,7 +179,8 @@ def test_signals_are_not_taken_for_identifiers(table):
 
 
 def test_the_only_column_is_a_signal_whatever_its_name(read):
-    assert read("time,run\n" + "".join(f"{i},{i // 10}\n" for i in range(30))).lengths.tolist() == [30]
+    with pytest.warns(DataWarning, match="seems to number"):
+        assert read("time,run\n" + "".join(f"{i},{i // 10}\n" for i in range(30))).lengths.tolist() == [30]
 
 
 def test_advice_can_be_followed(tmp_path):

@@ -197,6 +197,7 @@ def test_a_cut_last_line_is_left_out_with_a_warning(read, last):
         ("t,x\n0,0,12,5\n0,1,12,7\n", "2 headings"),
         ('t,x\n0,"1,234"\n1,"2,345"\n', "decimal="),
         ("t;x\n0;1,5\n1;1.234\n2;2,5\n3;3,5\n", "'1.234'"),
+        ("counts\n987\n1.020\n995\n", "may group thousands"),
         ("# t a b\n0 1 2\n1 1 2\n# t b a\n2 2 1\n", "line 4"),
         (b"\x00\x01\x02\x03" * 9, "binary"),
         (gzip.compress(CSV.encode(), mtime=0)[:-12], "cut short"),

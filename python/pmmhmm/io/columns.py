@@ -78,7 +78,7 @@ class TextCodes:
         return list(self._codes)
 
     def code(self, cell: str) -> float:
-        text = cell.strip()
+        text = " ".join(cell.split())
         return np.nan if text in ("", "nan") else self._codes.setdefault(text, len(self._codes))
 
     def of(self, cells: np.ndarray) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from pmmhmm.data.arrays import is_continuous
 from pmmhmm.data.orientation import FEW, axis_with_memory, rows_are_runs
 from pmmhmm.data.periods import values_outside_periods
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import FRAMES, STEPS, UNSTATED, format_time, is_physical
 from pmmhmm.errors import InputError
 from pmmhmm.io.columns import ALL, ROWS_TO_GUESS_FROM, Column, Table, chosen_indices, described
@@ -85,6 +86,10 @@ def _recording(table: Table, wanted: Sequence[str | int], reading: Reading) -> R
     clocks = [index for index in roles.clocks if index not in chosen][:1]
     runs = roles.runs if roles.runs and 1 < len(roles.runs.starts) < table.n_rows else None
     arrays, names, step, timing = _trajectories(table, chosen, clocks, runs, reading)
+    if runs and (lone := [name for name, array in zip(names, arrays, strict=True) if len(array) == 1]):
+        reading.warn(
+            f"there is only one row in {listing(lone[:5])}. Check how its name or number is written."
+        )
     _report(table, chosen, clocks, roles.identifiers if runs else [], timing, reading)
     if not clocks:
         _report_text(columns, roles.identifiers, not asked, reading)
@@ -150,7 +155,7 @@ def _signal_indices(
             )
         if index in roles.clocks:
             reading.warn(f"{label} rises evenly, as a time does. If it is the time, choose another column.")
-        if asked and identity_of(column.name or "") and index in roles_in(table).identifiers:
+        if identity_of(column.name or "") and index in identifiers(columns, (), may_guess=False):
             reading.warn(f"{label} seems to number the trajectories. If it does, choose another column.")
         if column.absent_rows:
             reading.warn(

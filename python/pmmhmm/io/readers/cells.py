@@ -14,7 +14,7 @@ _MISSING = frozenset(
 _TRUTH = {"true": 1.0, "false": 0.0}
 GROUPED_BY_COMMAS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 WITH_DECIMAL_COMMA = re.compile(r"[+-]?(\d*|[1-9]\d{0,2}([. ']\d{3})+),\d+([eE][+-]?\d+)?")
-_GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+GROUPED_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _GROUPED_BY_GAPS = re.compile(r"[+-]?[1-9]\d{0,2}([\xa0\u202f\u2009']\d{3})+([.,]\d+)?")
 _FORTRAN = re.compile(r"[+-]?(\d+\.\d*|\.\d+)[dD][+-]?\d+")
 _TIME_OF_DAY = re.compile(r"(?:(\d+) days? )?(\d+):(\d\d):(\d\d(?:[.,]\d+)?)")
@@ -48,7 +48,7 @@ def number(cell: str, decimal: str | None) -> float | None:
     """
     if len(cell) > _LONGEST_NUMBER or "_" in cell:
         return None
-    if decimal == "," and _GROUPED_BY_POINT.fullmatch(cell):
+    if decimal == "," and GROUPED_BY_POINT.fullmatch(cell):
         return None  # 1.234 among decimal commas may be either
     try:
         return float(cell)

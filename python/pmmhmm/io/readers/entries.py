@@ -13,7 +13,9 @@ from pmmhmm.data.arrays import numeric_array, split_by_lengths
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import UNSTATED, time_unit_named
 from pmmhmm.io.columns import Column
-from pmmhmm.io.headings import Clock, Identity, clock_of, identity_of, name_and_unit, plain
+from pmmhmm.io.headings import Clock, clock_of, identity_of, name_and_unit, plain
+from pmmhmm.io.identifiers import identifiers
+from pmmhmm.io.readers.dataframes import column_of
 from pmmhmm.io.reading import Reading, Step
 from pmmhmm.io.stamps import rises_evenly
 
@@ -72,7 +74,15 @@ class Companions:
 
     def __init__(self, entries: Sequence[Entry], reading: Reading) -> None:
         self._reading = reading
-        roles = [(entry, _role(entry)) for entry in entries if len(entries) > 1]
+        roles = [(entry, _role(entry)) for entry in entries]
+        if all(
+            role or (entry.size == 1 and not entry.is_list) for entry, role in roles
+        ):  # then a "trace" or a "frame" is the signal
+            roles = [
+                (entry, role)
+                for entry, role in roles
+                if entry.is_list or role not in ("identifier", "counter")
+            ]
         self.names = {entry.name for entry, role in roles if role}
         self.unused = {entry.name for entry, role in roles if role}
         self._found = {(entry.group, role): entry for entry, role in roles if role}
@@ -116,7 +126,7 @@ class Companions:
                     "not used. Give dt= (--dt)."
                 )
             for own, part in zip(columns, parts or (), strict=False):
-                own.append(Column.headed(part, source.leaf))
+                own.append(column_of(part, source.leaf))
                 if role != "identifier":
                     own[-1].clock = Clock.NAMED
                     own[-1].time_unit = time_unit_named(source.unit or "") or own[-1].time_unit
@@ -154,7 +164,9 @@ def _role(entry: Entry) -> str | None:
         return None
     if entry.leaf == "lengths":
         return "lengths"
-    if identity_of(name) == Identity.CERTAIN:
+    if identity_of(name) and identifiers(
+        [column_of(entry.array.ravel(), name), Column(None)], (), may_guess=False
+    ):
         return "identifier"
     if clock and entry.array.dtype.kind in "iuf" and rises_evenly(entry.array.ravel(), named=True):
         return "counter" if clock == Clock.COUNTER else "time"
@@ -171,7 +183,7 @@ def _aligned(source: Entry, lengths: Sequence[int]) -> list[np.ndarray] | None:
     elif not source.is_vector:
         choices = [list(each) for each in (array, array.T) if array.ndim == 2]
     else:
-        vector = numeric_array(array, source.name).ravel()
+        vector = array.ravel()
         if len(vector) == sum(lengths):
             return split_by_lengths(vector, np.array(lengths))
         choices = [[vector] * len(lengths)]

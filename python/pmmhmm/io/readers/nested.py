@@ -10,8 +10,9 @@ from typing import IO, Any
 import numpy as np
 
 from pmmhmm.data.arrays import is_scalar, numeric_array
-from pmmhmm.errors import InputError
+from pmmhmm.io.headings import identity_of
 from pmmhmm.io.readers.archives import read_entries
+from pmmhmm.io.readers.cells import number
 from pmmhmm.io.readers.entries import Entry
 from pmmhmm.io.reading import Reading, Recording
 
@@ -30,7 +31,7 @@ def read_json(stream: IO[bytes], head: bytes, reading: Reading) -> list[Recordin
         content += block
         reading.budget.check(_BYTES_PER_CHARACTER * len(content), reading.name)
     stream.seek(0)
-    text = content.decode("utf-8-sig", "replace").replace('"_NaN_"', "NaN")  # as MATLAB's JSONlab writes it
+    text = content.decode("utf-8-sig", "replace").replace('"_NaN_"', "NaN")  # of MATLAB's JSONlab
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -57,15 +58,24 @@ def _entries(name: str, value: Any) -> Iterator[Entry]:
         return
     try:
         is_list = isinstance(value, list | tuple) or getattr(value, "dtype", None) == np.dtype(object)
-        if is_list and len(value) and not all(map(is_scalar, value)):
-            items = [np.atleast_1d(numeric_array([] if item is None else item, name)) for item in value]
+        if is_list and len(value) and not all(is_scalar(item) or isinstance(item, str) for item in value):
+            items = [np.atleast_1d(_numbers([] if item is None else item, name)) for item in value]
             if any(item.size > 1 for item in items):
                 yield Entry.of_list(name or "data", items)
         elif value is not None:
-            array = numeric_array(value, name)
+            is_identifier = identity_of(name.rpartition("/")[2]) and np.ndim(value) == 1
+            array = np.asarray(value) if is_identifier else _numbers(value, name)
             yield Entry(name or "data", array.shape, lambda: array)
-    except InputError:  # text, and whatever else holds no frames
+    except ValueError:  # text, and whatever else holds no frames
         return
+
+
+def _numbers(values: Any, name: str) -> np.ndarray:
+    """Among numbers, text may spell one or say that it is missing, as in a table."""
+    if isinstance(values, list) and any(isinstance(value, str) for value in values):
+        cells = (number(value, ".") if isinstance(value, str) else value for value in values)
+        values = [value if cell is None else cell for value, cell in zip(values, cells, strict=True)]
+    return numeric_array(values, name)
 
 
 def _with_named_values(fields: Mapping[Any, Any]) -> Mapping[Any, Any]:

@@ -14,6 +14,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from pmmhmm.errors import InputError
+from pmmhmm.io.headings import Identity, identity_of
 from pmmhmm.io.readers.archives import read_entries
 from pmmhmm.io.readers.entries import Entry
 from pmmhmm.io.readers.matrices import recordings_of_array
@@ -80,7 +81,10 @@ def read_npz(path: Path, reading: Reading) -> list[Recording]:
             for member in members:
                 with archive.open(member) as stream:
                     header = _header(stream, reading)
-                if header.dtype.kind in "iufbOV":
+                if (
+                    header.dtype.kind in "iufbOV"
+                    or identity_of(member.removesuffix(".npy")) == Identity.CERTAIN
+                ):
                     read = functools.partial(_member, archive, member, reading)
                     is_list = header.dtype.hasobject and header.shape != ()
                     entries.append(Entry(member.removesuffix(".npy"), header.shape, read, is_list=is_list))

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from pmmhmm.data.phrases import counted
 from pmmhmm.io.columns import TextCodes, check_width
 from pmmhmm.io.readers.cells import is_missing, nanoseconds, number, split_line
 from pmmhmm.io.readers.last_line import ends_early
@@ -14,6 +16,11 @@ from pmmhmm.io.readers.streams import Piece
 from pmmhmm.io.reading import Reading
 
 _RETRY_LINES = 128
+_MOST_SUMMARY_LINES = 6
+_SUMMARY = re.compile(
+    r'[\s",;|]*(grand total|total|sum|summe|mean|average|avg|median|std|stdev|sd|min|max)[:"]*(\s*[,;|\t]| +[\d-])',
+    re.IGNORECASE,
+)
 _TRAILING_COMMENT = re.compile(r"\s[#%](?![A-Z/0]+[!?]|N/A).*|(?<=\d)#(?![A-Z]{3}).*")
 
 
@@ -50,7 +57,7 @@ class Rows:
         """Parse the lines of a piece, leaving out a last one that was cut short."""
         text = piece.text
         if piece.ends_part:
-            text = self._without_cut_line(piece)
+            text = self._without_cut_line(piece._replace(text=self._without_summary(text)))
         self._last_lines = text[-4096:].split("\n")[1:-1]
         text = text.removesuffix("\n")
         if self.layout.width == 1 and (block := self._one_column(text)) is not None:
@@ -203,6 +210,17 @@ class Rows:
             moment = nanoseconds(cell)
             return None if moment is None else (moment - self._origins.setdefault(index, moment)) / 1e9
         return number(cell, self.layout.decimal)
+
+    def _without_summary(self, text: str) -> str:
+        """The text without the rows of totals and means with which a spreadsheet may end."""
+        lines = text.rstrip("\n").rsplit("\n", _MOST_SUMMARY_LINES + 1)
+        count = sum(1 for _ in itertools.takewhile(_SUMMARY.match, reversed(lines)))
+        if not 0 < count < min(len(lines), _MOST_SUMMARY_LINES + 1):
+            return text
+        self.reading.warn(
+            f"left out {counted(count, 'row')} of totals or means at the end: {lines[-1][:60]!r}."
+        )
+        return "\n".join(lines[:-count]) + "\n"
 
     def _without_cut_line(self, piece: Piece) -> str:
         content = piece.text.rstrip("\n")

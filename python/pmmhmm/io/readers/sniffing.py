@@ -12,6 +12,7 @@ from pmmhmm.io.columns import check_width
 from pmmhmm.io.headings import identity_of
 from pmmhmm.io.readers.cells import (
     GROUPED_BY_COMMAS,
+    GROUPED_BY_POINT,
     WITH_DECIMAL_COMMA,
     is_missing,
     nanoseconds,
@@ -188,6 +189,8 @@ def _decimal(
     points = any("." in cell for cell in cells)
     if any(WITH_DECIMAL_COMMA.fullmatch(cell) and not GROUPED_BY_COMMAS.fullmatch(cell) for cell in commas):
         return "," if 2 * len(commas) > sum("." in cell for cell in cells) else "."
+    if points:
+        _check_no_thousands_points(rows, reading)
     if points or any(cell.count(",") > 1 for cell in commas):
         return "."
     if not commas:  # a comma further down may be a decimal one only if it cannot part two values
@@ -204,3 +207,18 @@ def _decimal(
             "Say which with decimal=, or save the file with decimal points and no grouping."
         )
     return ","
+
+
+def _check_no_thousands_points(rows: Sequence[Sequence[str]], reading: Reading) -> None:
+    """Refuse a column such as 987, 1.020, 995, whose points more likely group thousands."""
+    for cells in zip(*rows[:_SAMPLE_LINES], strict=False):
+        if not all(
+            (len(cell) == 3 and cell.isdecimal()) or GROUPED_BY_POINT.fullmatch(cell) for cell in cells
+        ):
+            continue
+        grouped, whole = ([float(cell) for cell in cells if ("." in cell) == has] for has in (True, False))
+        if grouped and whole and 3 * max(grouped) < min(whole):
+            raise reading.error(
+                f"the point in {max(grouped):.3f} may group thousands, as the same column holds {max(whole):g}. "
+                'Save the file without grouping, or give decimal="." if it is a decimal point.'
+            )
