@@ -24,11 +24,11 @@ def test_stretches_hold_the_wanted_frames_from_all_through_the_data(lengths):
 
 
 def test_a_part_keeps_every_nth_frame_and_its_time():
-    with prepare(np.arange(30_000) % 100) as prepared:
+    with prepare(np.arange(30_000) % 101) as prepared:
         part = prepared.part(3000, stride=5)
         assert (part.dt, part.n_frames) == (5, pytest.approx(3000, rel=0.05))
         counts = part.transition_counts(1).tocoo()
-        assert ((part.labels[counts.col] - part.labels[counts.row]) % 100 == 5).all()
+        assert ((part.labels[counts.col] - part.labels[counts.row]) % 101 == 5).all()
 
 
 @pytest.mark.parametrize("options", [{"bins": 20}, {"outputs": "gaussian"}])

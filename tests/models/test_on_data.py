@@ -162,7 +162,7 @@ def test_an_msm_reads_its_visits_from_the_labels(monkeypatch):
     assert_allclose(np.bincount(pairs[0][:, 1]) / 2000, [1, 0, 0, 1, 1, 1], atol=0.08)
     with pytest.warns(DataWarning, match=r"never visits the states \[1\]"):
         assert model.sample_frames([8, 8], 5)[1].shape == (0, 2)
-    with pytest.raises(InputError, match=r"2\.5 at frame 1"):
+    with pytest.raises(InputError, match=r"frame 1 is 2\.5"):
         model.dwell_times([8, 2.5])
 
 

@@ -169,9 +169,7 @@ def uncertainty(
     True
     """
     if not isinstance(model, HMM | PMM):
-        raise InputError(
-            f"The first argument must be an HMM or a PMM, not {type(model).__name__}. Get one from pmmhmm.fit."
-        )
+        raise InputError(f"The first argument must be an HMM or a PMM, not {type(model).__name__}.")
     if method not in ("bootstrap", "bayes"):
         raise InputError(f'method must be "bootstrap" or "bayes"; got {method!r}.')
     count, rng = _sample_count(n_samples, model), generator(seed)
