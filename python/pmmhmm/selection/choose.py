@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any
 
 from pmmhmm.data.units import format_time
-from pmmhmm.errors import collect_warnings, warn_again
 from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData, prepare, prepared_for
 from pmmhmm.models.hmm import HMM
@@ -18,7 +17,13 @@ from pmmhmm.selection.corrections import apply_corrections
 from pmmhmm.selection.data_kind import find_angles, tell_kind
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.labelling import choose_labels
-from pmmhmm.selection.levels_or_lag import look_for_levels, rate_options
+from pmmhmm.selection.levels_or_lag import (
+    confirms_plateau,
+    look_for_levels,
+    plateau_beyond,
+    rate_options,
+    with_a_lag,
+)
 from pmmhmm.selection.molecules import (
     groups_behind,
     set_aside_as_asked,
@@ -81,7 +86,7 @@ def fitted(draft: Draft, log: StepLog, *, always_suggest: bool = False) -> Itera
         if draft.levels is None:
             yield _at_a_lag(draft, log, stack, always_suggest)
         else:
-            yield _on_a_scheme(draft, log, stack)
+            yield _on_levels(draft, log, stack)
 
 
 def _at_a_lag(draft: Draft, log: StepLog, stack: ExitStack, always_suggest: bool) -> Choice:
@@ -104,16 +109,33 @@ def _at_a_lag(draft: Draft, log: StepLog, stack: ExitStack, always_suggest: bool
     return Choice(draft, prepared, model, suggestion.test, suggestion.scan, suggestion)
 
 
+def _on_levels(draft: Draft, log: StepLog, stack: ExitStack) -> Choice:
+    """A scheme, unless its own evidence overturns one of the steps that led to it."""
+    with log.on_trial() as trial:
+        choice = _on_a_scheme(draft, trial, stack)
+    if (whole := with_resting_molecules(draft, choice.model)) is not None:
+        with log.on_trial() as trial:
+            draft, choice = whole, _on_a_scheme(whole, trial, stack)
+    plateau = plateau_beyond(choice.model, choice.scan)
+    if plateau is not None and not draft.request.wants_rates:
+        with log.on_trial() as other:
+            lagged = choose_labels(with_a_lag(draft, choice.model, plateau))
+            rival = other.attempt("Fit", partial(_at_a_lag, lagged, other, stack, False))
+        if (
+            rival is not None
+            and other.doubts == log.doubts
+            and confirms_plateau(rival.model, choice.model, plateau)
+        ):
+            choice, trial = rival, other
+    log.accept(trial)
+    return choice
+
+
 def _on_a_scheme(draft: Draft, log: StepLog, stack: ExitStack) -> Choice:
     running = draft.running
     options: dict[str, Any] = {**rate_options(draft), "reversible": draft.request.reversible, **running}
     with log.step("Fit"):
-        with collect_warnings() as raised:
-            schemes = choose_scheme(draft.frames, draft.levels, **options)
-        if (whole := with_resting_molecules(draft, schemes.model)) is None:
-            warn_again(raised)
-        else:
-            draft, schemes = whole, choose_scheme(whole.frames, whole.levels, **options)
+        schemes = choose_scheme(draft.frames, draft.levels, **options)
         model, where = schemes.model, (running.get("threads"), running.get("client"))
         prepared = stack.enter_context(prepared_for(model, draft.frames, *where))
         draft = replace(draft, groups=groups_behind(draft, model))

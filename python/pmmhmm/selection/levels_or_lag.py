@@ -4,12 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
+from pmmhmm.data.units import format_time
 from pmmhmm.errors import InputError, collect_warnings
+from pmmhmm.models.hmm import HMM
 from pmmhmm.preparation.excerpts import excerpt
 from pmmhmm.selection.draft import Draft
 from pmmhmm.selection.scheme_search import SchemeChoice, fit_levels
+from pmmhmm.validation.results import LagScan
 from pmmhmm.validation.white_noise import check_white_noise
 
+_DIFFERENT = 1.15  # the least ratio of timescales that matters
+_CONFIRMING_LAGS = 4
 _MOST_FRAMES = 1_000_000
 _TO_FIT_RATES = 'To fit rates on levels all the same, use scheme="auto" (--scheme auto), or give a scheme.'
 
@@ -52,3 +59,33 @@ def rate_options(draft: Draft) -> dict[str, Any]:
     request = draft.request
     scheme = None if request.scheme == "auto" else request.scheme
     return {"scheme": scheme, "n_states": request.n_states, "exposure": request.exposure}
+
+
+def plateau_beyond(model: HMM, scan: LagScan | None) -> float | None:
+    """The slowest timescale of the scan beyond one frame, if it is level there and longer than the scheme's.
+
+    Noise or brief visits between the levels then pass for jumps, though the residuals did not show it.
+    """
+    later = np.empty(0) if scan is None else scan.hmm[scan.lags > 1, 0][:_CONFIRMING_LAGS]
+    if len(later) < 2 or not later.max() < _DIFFERENT * later.min():
+        return None
+    return float(np.median(later)) if np.median(later) > _DIFFERENT * model.timescales[0] else None
+
+
+def with_a_lag(draft: Draft, model: HMM, plateau: float) -> Draft:
+    fast, slow = (format_time(time, model.time_unit) for time in (model.timescales[0], plateau))
+    return draft.decided(
+        f"But the scheme {model.scheme} relaxes in {fast}, and longer lags agree on {slow}. Something brief "
+        f"passes for jumps, so states are sought at a lag after all. {_TO_FIT_RATES}",
+        levels=None,
+    )
+
+
+def confirms_plateau(lagged: HMM, on_scheme: HMM, plateau: float) -> bool:
+    """Whether a model at a lag finds that timescale, and loses no level for it."""
+    if lagged.n_states < on_scheme.scheme.n_levels:
+        return False
+    slowest = lagged.timescales[0]
+    return bool(
+        max(plateau / _DIFFERENT, _DIFFERENT * on_scheme.timescales[0]) < slowest < plateau * _DIFFERENT
+    )

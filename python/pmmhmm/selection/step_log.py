@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from pmmhmm.errors import DataWarning, InputError, PmmhmmWarning, collect_warnings, warn
+from pmmhmm.errors import DataWarning, InputError, PmmhmmWarning, collect_warnings, warn, warn_again
 from pmmhmm.validation.verdict import Doubt, DoubtWarning, doubt_from
 
 _Result = TypeVar("_Result")
@@ -21,6 +22,7 @@ class StepLog:
     failures: dict[str, str] = field(default_factory=dict)
     doubts: list[Doubt] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    _held: list[PmmhmmWarning] = field(default_factory=list)
 
     @contextmanager
     def step(self, name: str, *, is_aside: bool = False) -> Iterator[None]:
@@ -54,6 +56,17 @@ class StepLog:
         for doubt in filter(None, doubts):
             if self._is_new(name, str(doubt), DoubtWarning):
                 self.doubts.append(doubt)
+
+    @contextmanager
+    def on_trial(self) -> Iterator[StepLog]:
+        """A copy for work that may be thrown away. Nothing in it is passed on until it is accepted."""
+        trial = deepcopy(self)
+        with collect_warnings() as trial._held:
+            yield trial
+
+    def accept(self, trial: StepLog) -> None:
+        warn_again(trial._held)
+        vars(self).update(vars(trial), _held=[])
 
     def _is_new(self, name: str, message: str, category: type[PmmhmmWarning]) -> bool:
         if message.endswith(tuple(self.warnings)):  # a scan repeats them after its lags
