@@ -57,9 +57,9 @@ def fret(data: Any, *, gamma: float = 1.0, leakage: float = 0.0, direct: float =
             f"leakage={leakage} and direct={direct}. Write 7% as 0.07."
         )
     signal = as_signal(data, 2)
-    donor, acceptor = colours_of(signal)
     if not signal.n_frames:
         raise InputError("There are no frames to compute an efficiency from.")
+    donor, acceptor = colours_of(signal)
     columns = signal.columns and (signal.columns[donor], signal.columns[acceptor])
     return Fret(float(gamma), float(leakage), float(direct), columns or ())._apply(signal)
 

@@ -100,10 +100,10 @@ class Recorder:
     def __init__(self, data: Trajectories, levels: Floats | None = None) -> None:
         n, earlier = len(data), data.corrections
         self._data, self._levels = data, np.zeros(0) if levels is None else levels
-        self._dark_before = (
-            earlier.dark_frames if earlier and earlier.names == data.names else np.zeros(n, int)
+        nothing = Corrections(
+            data.names, np.zeros(n, int), np.full(n, -1), np.zeros(n), np.zeros(0), np.zeros((n, 0))
         )
-        self._ends_before = earlier.bleached_at if earlier and earlier.names == data.names else np.full(n, -1)
+        self._earlier = earlier if earlier and earlier.names == data.names else nothing
         self._dark, self._last_dark, self._last_seen = np.zeros(n, int), np.full(n, -1), np.full(n, -1)
         self._lowest, self._highest = np.full(n, np.inf), np.full(n, -np.inf)
         self._shifts = np.zeros((n, len(self._levels)))
@@ -128,16 +128,20 @@ class Recorder:
         np.add.at(self._shifts, batch.trajectories, shares[:, None] * shifts)
 
     def record(self) -> Corrections:
-        ends = np.where(self._last_dark > self._last_seen, self._last_seen + 1, self._ends_before)
-        drift = np.maximum(self._highest - self._lowest, 0.0)
-        dark = self._dark + self._dark_before
-        return Corrections(self._data.names, dark, ends, drift, self._levels.copy(), self._shifts)
+        earlier = self._earlier
+        ends = np.where(self._last_dark > self._last_seen, self._last_seen + 1, earlier.bleached_at)
+        drift = np.maximum(self._highest - self._lowest, earlier.drift_range)
+        moved = (
+            (self._levels.copy(), self._shifts)
+            if len(self._levels)
+            else (earlier.levels, earlier.level_shifts)
+        )
+        return Corrections(earlier.names, self._dark + earlier.dark_frames, ends, drift, *moved)
 
     def notes(self) -> tuple[str, ...]:
         """The data's notes, in which the sentences of this record replace those of the earlier one."""
-        earlier, now = self._data.corrections, self.record().sentences
-        stale = [earlier.sentences.get("bleaching")] if earlier and "bleaching" in now else []
-        return (*(note for note in self._data.notes if note not in stale), *now.values())
+        kept = (note for note in self._data.notes if note not in self._earlier.sentences.values())
+        return (*kept, *self.record().sentences.values())
 
 
 def _listed(values: Floats) -> str:

@@ -12,7 +12,7 @@ from pmmhmm._types import Floats, Integers
 from pmmhmm.errors import InputError
 from pmmhmm.kinetics.frozen import Frozen
 from pmmhmm.models.hmm import HMM
-from pmmhmm.validation.jump_counts import JumpCounts, bounded_part, count_jumps, owners_by_name
+from pmmhmm.validation.jump_counts import JumpCounts, count_jumps, owners_by_name, seen_part
 from pmmhmm.validation.verdict import Doubt
 
 _FALSE_ALARMS = 0.005  # the chance that any trajectory of clean data is called an outlier
@@ -21,7 +21,6 @@ _DIFFERENT = 1.5  # the least ratio of rates that sets trajectories apart
 _MOST_GROUPS = 3
 _FEWEST_JUMPS = 2.0  # in a typical trajectory, to look for groups
 _MATTERS = 0.1
-_CHECKED_FRAMES = 2_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +34,7 @@ class TrajectoryComparison(Frozen):
     stuck : ndarray of bool
         Whether it never moves, though it was watched for long enough.
     jumps : ndarray
-        How often it changes its level. Jumps that noise leaves in doubt count in part.
+        How often its most likely path changes level.
     speeds : ndarray
         Its rates as a multiple of the common ones, or NaN if it is too short to tell.
     p_values : ndarray
@@ -49,7 +48,7 @@ class TrajectoryComparison(Frozen):
 
     follows: np.ndarray
     stuck: np.ndarray
-    jumps: Floats
+    jumps: Integers
     speeds: Floats
     p_values: Floats
     groups: tuple[Integers, ...]
@@ -119,7 +118,7 @@ def compare_trajectories(model: HMM, data: Any, *, threads: int | None = None) -
 
 def check_molecules(model: HMM, data: Any, threads: int | None = None) -> Doubt | None:
     """A doubt if the trajectories disagree by enough to move the common rates."""
-    seen = bounded_part(model._observations(bounded_part(data, _CHECKED_FRAMES)), _CHECKED_FRAMES)
+    seen = seen_part(model, data)
     owners = owners_by_name(seen)
     if not owners[-1]:
         return None
@@ -142,20 +141,23 @@ def _compared(counts: JumpCounts) -> TrajectoryComparison:
     observed, expected = (each.sum(axis=1) / dispersion for each in (counts.observed, counts.expected))
     labels = _grouped(observed, expected)
     paces = np.bincount(labels, observed.sum(axis=1)) / (np.bincount(labels, expected.sum(axis=1)) + 1)
-    stuck = (paces[labels] < 5 * _STUCK_SPEED * paces.max()) & (jumps < 1.5)
+    still = jumps <= np.where(expected.sum(axis=1) > 20, 2, 0) + _STUCK_SPEED * expected.sum(axis=1)
+    stuck = still & (paces[labels] < 5 * _STUCK_SPEED * paces.max())
     by_size = np.argsort(-np.bincount(labels[~stuck], 1 + 1e-6 * expected[~stuck].sum(axis=1), 1))
     common = (labels == by_size[0]) & ~stuck
     expected = expected * _factors(observed[common], expected[common])
     p_values, ratios = _p_values(observed, expected)
     outlying = common & (p_values < _FALSE_ALARMS / len(labels)) & (ratios > _DIFFERENT)
-    stuck |= outlying & (jumps < 1.5) & (observed.sum(axis=1) < 0.1 * expected.sum(axis=1))
+    stuck |= outlying & still
     follows = common & ~outlying
     others = [(labels == label) & ~stuck for label in by_size[1:]]
     groups = (np.flatnonzero(follows), *(np.flatnonzero(rows) for rows in (*others, stuck) if rows.any()))
     totals = observed.sum(axis=1), expected.sum(axis=1)
     speeds = totals[0] / np.where(totals[1] > 0.5, totals[1], np.nan)
     group_speeds = np.array([totals[0][group].sum() / (totals[1][group].sum() + 1e-12) for group in groups])
-    return TrajectoryComparison(follows, stuck, jumps, speeds, p_values, groups, group_speeds)
+    return TrajectoryComparison(
+        follows, stuck, jumps.astype(np.int64), speeds, p_values, groups, group_speeds
+    )
 
 
 def _factors(observed: Floats, expected: Floats) -> Floats:

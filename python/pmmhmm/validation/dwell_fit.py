@@ -17,7 +17,7 @@ from pmmhmm.kinetics.dwells import DwellTimes
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.msm import MSM
 from pmmhmm.trajectories import Trajectories
-from pmmhmm.validation.jump_counts import bounded_part
+from pmmhmm.validation.jump_counts import bounded_part, seen_part
 from pmmhmm.validation.verdict import Doubt
 
 _SIMULATED_FRAMES = 1_000_000
@@ -49,7 +49,7 @@ def check_dwell_times(model: HMM, data: Any) -> Doubt | None:
     """A doubt if the visits to a level are distributed otherwise than predicted. It applies at lag 1 only."""
     if model.lag > 1:
         return None
-    seen = bounded_part(model._observations(bounded_part(data, _SIMULATED_FRAMES)), _SIMULATED_FRAMES)
+    seen = seen_part(model, data, _SIMULATED_FRAMES)
     found, predicted = model.dwell_times(seen).by_level(), predicted_dwell_times(model, seen)[0].by_level()
     for level, name in enumerate(found.state_names):
         ours, theirs = found.of(level), predicted.of(level)

@@ -8,10 +8,9 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.models.hmm import HMM
-from pmmhmm.validation.jump_counts import bounded_part, count_jumps, owners_by_name
+from pmmhmm.validation.jump_counts import count_jumps, owners_by_name, seen_part
 from pmmhmm.validation.verdict import Doubt
 
-_CHECKED_FRAMES = 2_000_000
 _SIGNIFICANT = 4.0
 _MATTERS = 1.3  # each half is then about 15% from the pooled rate
 _FEWEST_JUMPS = 10.0
@@ -19,7 +18,7 @@ _FEWEST_JUMPS = 10.0
 
 def check_early_late(model: HMM, data: Any, threads: int | None = None) -> Doubt | None:
     """A doubt if the rate out of a level differs between the halves of the trajectories, or of their list."""
-    seen = bounded_part(model._observations(bounded_part(data, _CHECKED_FRAMES)), _CHECKED_FRAMES)
+    seen = seen_part(model, data)
     counts = count_jumps(model, seen, owners_by_name(seen), threads)
     both = np.stack([counts.observed, counts.expected])
     n, _, n_levels = counts.observed.shape

@@ -1,4 +1,4 @@
-"""How often parts of the data jump, beside how often the model expects them to."""
+"""How often parts of the data jump, beside how often they would at the rates of all the data."""
 
 from __future__ import annotations
 
@@ -8,25 +8,21 @@ from typing import Any
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.errors import collect_warnings
-from pmmhmm.inference.blocks import Blocks
-from pmmhmm.inference.frames import Frames
-from pmmhmm.inference.gaps import gaps_in
-from pmmhmm.inference.passes import Passes
 from pmmhmm.models.hmm import HMM
+from pmmhmm.models.visits import hidden_dwell_times
 from pmmhmm.preparation.excerpts import excerpt
 from pmmhmm.trajectories import Trajectories
 
 _FEWEST_PARTS = 32
-_LONGEST_BRIDGED = 8  # lags
-_VALUES_AT_ONCE = 1 << 23
+_CHECKED_FRAMES = 2_000_000
+_CHECKED_TRAJECTORIES = 2000
 
 
 @dataclass(frozen=True, eq=False)
 class JumpCounts:
     """The jumps out of each level, (trajectories, parts, levels). Each trajectory is cut into equal parts.
 
-    Both are posterior expectations, so noise makes them agree more than the hidden path would.
+    Both come from the most likely path, so both lack the visits that are too brief to see.
     """
 
     observed: Floats
@@ -46,46 +42,39 @@ def bounded_part(data: Any, most_frames: int) -> Any:
     return excerpt(data, most_frames) if isinstance(data, Trajectories) and data._matrix is None else data
 
 
+def seen_part(model: HMM, data: Any, most_frames: int = _CHECKED_FRAMES) -> Trajectories:
+    """A part of the data as the model sees it, bounded in frames and in trajectories."""
+    seen = model._observations(bounded_part(data, most_frames))
+    return excerpt(seen, min(most_frames, max(_CHECKED_TRAJECTORIES * seen.n_frames // len(seen), 1)))
+
+
 def count_jumps(model: HMM, seen: Trajectories, owners: Integers, threads: int | None) -> JumpCounts:
     """The counts in the data as the model sees it. Consecutive arrays with one owner are one trajectory."""
-    parameters, n = model._parameters(), int(owners[-1]) + 1
-    n_parts = 2 * -(-_FEWEST_PARTS // (2 * n))
-    members = np.array(model.state_levels)[:, None] == np.array(list(dict.fromkeys(model.state_levels)))
-    leaves = ~(members @ members.T)
-    spans, span_owners = _seen_spans(parameters.frames(seen, threads), owners, _LONGEST_BRIDGED * model.lag)
-    sizes = np.bincount(span_owners, [len(span) for span in spans], n).astype(np.int64)
-    counted = np.flatnonzero(sizes >= 2 * n_parts * model.lag)
-    pairs = np.zeros((n, n_parts, model.n_states, model.n_states))
-    table = model.n_states**2 * len(getattr(model, "labels", "one row"))
-    for some in np.array_split(counted, len(counted) * n_parts * table // _VALUES_AT_ONCE + 1):
-        if not len(some):
-            continue
-        chosen = seen._with_arrays([spans[i] for i in np.flatnonzero(np.isin(span_owners, some))], names=None)
-        ends = sizes[some].cumsum()
-        edges = ends[:, None] - sizes[some, None] * np.arange(n_parts, 0, -1) // n_parts
-        with collect_warnings():  # they were given above
-            frames = parameters.frames(chosen, threads)
-        passes = Passes(frames, model.n_states, model.lag, blocks=Blocks(np.append(edges, ends[-1])))
-        blocks = [block.transitions for block in passes.block_statistics(parameters)]
-        pairs[some] = np.reshape(blocks, (len(some), *pairs.shape[1:])) / model.lag
-    chances = (model.transition_matrix * leaves).sum(axis=1)
-    return JumpCounts((pairs * leaves).sum(axis=3) @ members, pairs.sum(axis=3) * chances @ members)
+    visits, n = hidden_dwell_times(model, seen, threads), int(owners[-1]) + 1
+    n_parts, names = 2 * -(-_FEWEST_PARTS // (2 * n)), list(dict.fromkeys(model.state_levels))
+    levels = np.array([names.index(name) for name in model.state_levels])[visits.states]
+    frames = np.rint(visits.durations / model.dt)
+    leaves = np.zeros(len(frames), bool)
+    leaves[:-1] = (
+        (np.diff(visits.trajectories) == 0) & (np.diff(visits.starts) == frames[:-1]) & (np.diff(levels) != 0)
+    )
+    exits, times = (np.bincount(visits.states, each, model.n_states) for each in (leaves, frames))
+    expected = frames * (exits / np.maximum(times, 1))[visits.states]
+
+    # The clock counts seen frames, through all trajectories.
+    clock, sizes = np.r_[0, frames.cumsum()], np.bincount(owners[visits.trajectories], frames, n)
+    edges = np.r_[0, np.repeat(sizes / n_parts, n_parts).cumsum()]
+    parts = edges.searchsorted(clock[1:][leaves] - 0.25) - 1
+    observed = np.bincount(parts * len(names) + levels[leaves], minlength=n * n_parts * len(names))
+    by_level = [
+        np.interp(edges, clock, np.r_[0, (expected * (levels == k)).cumsum()]) for k in range(len(names))
+    ]
+    return JumpCounts(
+        observed.reshape(n, n_parts, -1).astype(float), np.diff(by_level).T.reshape(n, n_parts, -1)
+    )
 
 
 def owners_by_name(part: Trajectories) -> Integers:
     """The trajectory that each stretch of an excerpt came from."""
     names = np.array(part.names)
     return np.cumsum(np.r_[False, names[1:] != names[:-1]])
-
-
-def _seen_spans(frames: Frames, owners: Integers, longest_bridged: int) -> tuple[list[np.ndarray], Integers]:
-    """The stretches between long gaps. In a gap every trajectory would seem to follow the model."""
-    gaps, spans, span_owners = gaps_in(frames), [], []
-    for index, array in enumerate(frames.data):
-        parts = [array]
-        if index in gaps:
-            long = gaps[index][np.diff(gaps[index])[:, 0] > longest_bridged]
-            parts = np.split(array, long.ravel())[::2]
-        spans += parts
-        span_owners += [owners[index]] * len(parts)
-    return spans, np.array(span_owners)
