@@ -10,7 +10,6 @@ from pmmhmm.errors import InputError
 from pmmhmm.kinetics.observables import Fingerprint
 from pmmhmm.models.hmm import HMM
 from pmmhmm.plot import style
-from pmmhmm.plot.dwells import dwell_times as dwell_times
 
 _MARKERS = "osD^vP"
 

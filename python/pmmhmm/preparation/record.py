@@ -89,11 +89,6 @@ class Corrections(Frozen):
         return replace(self, names=tuple(self.names[row] for row in rows), **kept)
 
 
-def record_of(data: Trajectories) -> Corrections | None:
-    """What was done to the traces of `data`, if they went through `fret` or `correct`."""
-    return data.corrections
-
-
 class Recorder:
     """Gathers the record batch by batch, on top of what earlier steps did to the `data`."""
 
