@@ -88,8 +88,9 @@ def check_events(model: HMM, estimates: dict[str, Estimate]) -> Doubt | None:
     rarest, fewest = names[visits.argmin()], visits.min()
     more = "Record or simulate for longer, or state these numbers with their intervals."
     if fewest < _FEWEST_VISITS:
+        often = f"left about {round(fewest)} times" if fewest > 1.5 else "left once at most"
         return Doubt(
-            f"There are too few events: state {rarest} is left about {counted(round(fewest), 'time')}.",
+            f"There are too few events: state {rarest} is {often}.",
             f"Counting alone leaves its lifetime uncertain by {2 / np.sqrt(max(fewest, 1)):.0%} or more.",
             more,
         )

@@ -27,7 +27,7 @@ from pmmhmm.selection.step_log import describe_failure
 
 _CLOSE_UP = 25  # slowest timescales
 _SHOWN_FRAMES, _SHOWN_STRETCHES = 1_000_000, 4
-_ROWS, _ROWS_SET_ASIDE, _FRAMES_IN_A_ROW = 6, 2, (200, 1500)
+_ROWS, _ROWS_SET_ASIDE, _FRAMES_IN_A_ROW = 6, 2, (300, 1500)
 
 
 class _Part:
@@ -138,7 +138,7 @@ def _gallery(analysis: Results) -> Exhibit:
         kept = kept[data.lengths[kept] >= np.median(data.lengths[kept])]
     spaced = np.unique(kept[np.linspace(0, len(kept) - 1, _ROWS - len(aside)).round().astype(int)]).tolist()
     titles = {index: data.names[index] + ", set aside" * (index in aside) for index in [*spaced, *aside]}
-    frames = int(np.clip(_CLOSE_UP * np.max(model.timescales, initial=0) / model.dt * 4, *_FRAMES_IN_A_ROW))
+    frames = int(np.clip(_CLOSE_UP * np.max(model.timescales, initial=0) / model.dt * 1.5, *_FRAMES_IN_A_ROW))
     frames = min(frames, int(np.median(data.lengths[list(titles)])))
     unit = readable_unit(frames * model.dt / 4, model.time_unit)
     caption = _CAPTIONS["gallery"] + f" Each shows at most its first {frames:,} frames."

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.correct import correct
 from pmmhmm.selection.draft import Draft
@@ -24,11 +26,13 @@ def apply_corrections(draft: Draft) -> Draft:
         for name, sentence in done.items()
     ]
     if absent := [name for name, value in wanted.items() if value is None and name not in done]:
-        sentences.append(
-            f"No correction is needed for {' or '.join(_PHRASES[name] for name in absent)}. To correct all "
-            f"the same, use {' or '.join(_option(name, True) for name in absent)}."
-        )
+        flaws, options = zip(*((_PHRASES[name], _option(name, True)) for name in absent), strict=True)
+        sentences.append(f"No correction is needed for {_either(flaws)}. To insist, use {_either(options)}.")
     return draft.decided(*sentences, frames=corrected)
+
+
+def _either(items: Sequence[str]) -> str:
+    return " or ".join(", ".join(items).rsplit(", ", 1))
 
 
 def _option(name: str, value: bool) -> str:
