@@ -16,7 +16,7 @@ import pmmhmm
 from pmmhmm.chains.rates import RateChain
 from pmmhmm.estimation.prepared_data import prepare
 from pmmhmm.estimation.rates.cell_data import in_cells
-from pmmhmm.estimation.rates.conversion import hypothesis_of, point_of
+from pmmhmm.estimation.rates.conversion import hypothesis_of, mechanism_of
 from pmmhmm.estimation.rates.likelihood import Likelihood
 
 
@@ -42,13 +42,14 @@ def measure(m: int, frames: int, whole: bool) -> str:
     signal = truth.simulate(frames, seed=0).observations
     with in_cells(signal, "gaussian") as cells:
         likelihood = Likelihood(cells, hypothesis_of(truth))
-        position = point_of(truth, likelihood, as_start=True).position
+        position = likelihood.near(*mechanism_of(truth, cells)).position
         ours = seconds(lambda: likelihood.at(position))
     ordinary = pmmhmm.HMM(truth.transition_matrix, truth.outputs)._parameters()
     with prepare(signal, "gaussian") as prepared:
         e_step = prepared.e_step(m, 1)
         theirs = seconds(lambda: e_step.statistics(ordinary))
-    line = f"{m:2} states, {frames:>10,} frames: iteration {1e3 * ours:6.1f} ms, Gaussian E-step {1e3 * theirs:6.1f} ms"
+    line = f"{m:2} states, {frames:>10,} frames: iteration {1e3 * ours:6.1f} ms"
+    line += f", Gaussian E-step {1e3 * theirs:6.1f} ms"
     if whole:
         line += (
             f", whole fit {seconds(lambda: pmmhmm.fit_rates(signal, truth.scheme, exposure=1.0), 1):.2f} s"

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 
 import pmmhmm
 from pmmhmm import ConvergenceWarning, DataWarning, InputError, ModelWarning, Scheme, fit_rates
+from pmmhmm.estimation.rates import cell_data
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -93,9 +94,9 @@ def test_eight_levels_and_sixteen_states(record):
 
 def test_flaws_of_the_signal_leave_the_rates_alone(trace):
     clean = fit_rates(trace, 2).rate_matrix.clip(0)
-    for changed in (np.round(8 * trace).astype(int), 1e-12 * trace + 1e-9, trace.clip(0.2, 0.8)):
+    for changed in (np.round(8 * trace).astype(int), 1e-12 * trace + 1e-9, trace.clip(0.25, 0.75)):
         assert_rates(fit_rates(changed, 2), clean, 0.02)
-    with pytest.warns(DataWarning, match="far outside"):
+    with pytest.warns(DataWarning, match="count as missing"):
         model = fit_rates(np.where(np.arange(len(trace)) % 200, trace, 1e4), 2)
     assert_rates(model, clean, 0.02)
     assert fit_rates(np.round(8 * trace), 2).outputs.stds == pytest.approx(8 * 0.08, rel=0.03)
@@ -118,6 +119,18 @@ def test_noise_that_outlasts_a_frame_is_told(record):
     noise = lfilter([0.07], [1, -0.75], np.random.default_rng(0).normal(size=20_000))
     with pytest.warns(ModelWarning, match="noise outlasts"):
         fit_rates(record(TWO / 10, [0.3, 0.7], noise=0.0) + noise, 2)
+
+
+@pytest.mark.parametrize("rates", [DRIVEN, DRIVEN / 100])
+def test_data_beyond_its_part_gives_the_same_fit(record, rates, monkeypatch):
+    signal = record(rates, [0.1, 0.5, 0.9], 100_000, exposure=1.0)
+    whole = fit_rates(signal, 3, exposure=1.0)
+    errors = pmmhmm.uncertainty(whole, signal, seed=0).values("lifetimes").std(axis=0)
+    monkeypatch.setattr(cell_data, "_PART_FRAMES", 20_000)
+    model = fit_rates(signal, 3, exposure=1.0, bins=whole.discretisation)
+    assert model.fit_info.log_likelihood == pytest.approx(whole.fit_info.log_likelihood, abs=0.5)
+    found = pmmhmm.uncertainty(model, signal, seed=0).values("lifetimes").std(axis=0)
+    np.testing.assert_allclose(found, errors, rtol=0.25)
 
 
 def test_init_and_an_equilibrium_start(trace):

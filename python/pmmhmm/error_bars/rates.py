@@ -14,9 +14,10 @@ from pmmhmm.error_bars.samples import Samples
 from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, warn
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.estimation.rates.cell_data import CellData
-from pmmhmm.estimation.rates.conversion import hypothesis_of, model_parts, point_of
+from pmmhmm.estimation.rates.conversion import hypothesis_of, mechanism_of, model_parts
 from pmmhmm.estimation.rates.curvature import Curvature
-from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
+from pmmhmm.estimation.rates.likelihood import Likelihood
+from pmmhmm.estimation.rates.optimum import refit
 from pmmhmm.models.hmm import HMM
 
 _FEWEST_BLOCKS, _MOST_BLOCKS, _FRAMES_IN_A_BLOCK = 24, 128, 20
@@ -36,7 +37,7 @@ def rate_samples(
 ) -> Samples:
     data = CellData(prepared.engine, model.discretisation, int(prepared.label_counts.sum()))
     likelihood = Likelihood(data, hypothesis_of(model))
-    curvature = Curvature(likelihood, _optimum(likelihood, model))
+    curvature = _about_the_optimum(likelihood, model)
     n_blocks, r_hat, effective = 1, None, None
     if method == "bootstrap":
         positions, n_blocks = _reweighted(likelihood, curvature, count, rng)
@@ -48,16 +49,19 @@ def rate_samples(
     return Samples(models, n_blocks, r_hat, effective)
 
 
-def _optimum(likelihood: Likelihood, model: HMM) -> RateFit:
-    given = point_of(model, likelihood, as_start=False)
-    best = likelihood.maximise(given, _TOLERANCE, _MOST_ITERATIONS)
+def _about_the_optimum(likelihood: Likelihood, model: HMM) -> Curvature:
+    given = likelihood.near(*mechanism_of(model, likelihood.data))
+    info = model.fit_info
+    if info is not None and info.converged and abs(given.log_likelihood - info.log_likelihood) < _TOLERANCE:
+        return Curvature(likelihood, given)
+    best = refit(likelihood.data, given, likelihood.hypothesis, _TOLERANCE, _MOST_ITERATIONS)
     if (gain := best.log_likelihood - given.log_likelihood) > _NOT_THE_BEST:
         warn(
             f"The model is not the best fit to this data: fitting it again gained {gain:,.1f} in "
             "log-likelihood, and the intervals are about that fit. Pass the data that was fitted.",
             ModelWarning,
         )
-    return best
+    return Curvature(likelihood, best)
 
 
 def _reweighted(
@@ -84,7 +88,7 @@ def _reweighted(
     )
     positions, squared = fit.position + errors, coordinates.squared
     least = _NEAR_ZERO * likelihood.scales(fit)[squared]
-    positions[:, squared] = np.maximum(positions[:, squared] * np.copysign(1, fit.position[squared]), least)
+    positions[:, squared] = np.maximum(positions[:, squared], least)
     return positions.clip(coordinates.low, coordinates.high), n_blocks
 
 
@@ -107,9 +111,9 @@ def _posterior(
     def log_density(offset: Floats) -> tuple[float, Floats]:
         position, signs = folded(offset)
         point = likelihood.at(position)
-        return point.log_likelihood, (signs * point.gradient) @ curvature.spread
+        return point.log_likelihood, (signs * point.gradient_at(position)) @ curvature.spread
 
-    positions = folded(hamiltonian_draws(log_density, len(curvature.free), count, rng, advance))[0]
+    positions = folded(hamiltonian_draws(log_density, curvature.spread.shape[1], count, rng, advance))[0]
     links = likelihood.hypothesis.scheme.links
     rates = np.array([[coordinates.mechanism(each).rates[links] for each in chain] for chain in positions])
     r_hat, effective = mixing(rates / (rates.mean(axis=(0, 1)) + 1e-300))

@@ -11,9 +11,9 @@ from pmmhmm.chains.scheme import Scheme, as_scheme
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.rates.balance import check_constraints, tested_for_balance
 from pmmhmm.estimation.rates.cell_data import FAMILIES, in_cells
-from pmmhmm.estimation.rates.conversion import checked_model, point_of
+from pmmhmm.estimation.rates.conversion import checked_model, mechanism_of
 from pmmhmm.estimation.rates.coordinates import Hypothesis, checked_exposure
-from pmmhmm.estimation.rates.likelihood import Likelihood
+from pmmhmm.estimation.rates.optimum import optimum, revived
 from pmmhmm.estimation.rates.starts import fit_from_scratch
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
@@ -93,13 +93,14 @@ def fit_rates(
     if init is not None:
         data, outputs = repeated_on(data, init.preparation), _family_of(init)
     with in_cells(data, outputs, bins, threads, client) as cells, progress_bar("fit", progress) as bar:
-        cells.advance, likelihood = bar.update, Likelihood(cells, hypothesis)
+        cells.advance = bar.update
         if init is None:
             rough = fit_from_scratch(cells.part, hypothesis, rng)
-            first = likelihood.at(rough.position)
+            first, visits = rough.mechanism, rough.visits
         else:
-            first = point_of(init, likelihood, as_start=True)
-        fit = likelihood.maximise(first, tol, settings.max_iter)
+            first, visits = mechanism_of(init, cells)
+            first = revived(first, scheme, visits)
+        fit = optimum(cells, hypothesis, first, visits, tol, settings.max_iter)
         if reversible is None:
             fit = tested_for_balance(cells, fit, tol, settings.max_iter)[0]
         return checked_model(cells, fit)

@@ -15,11 +15,12 @@ from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.fit_rates import fit_rates
 from pmmhmm.estimation.rates.balance import tested_for_balance
 from pmmhmm.estimation.rates.cell_data import CellData, in_cells
-from pmmhmm.estimation.rates.conversion import checked_model, fitted_model, hypothesis_of, point_of
+from pmmhmm.estimation.rates.conversion import checked_model, fitted_model, hypothesis_of, mechanism_of
 from pmmhmm.estimation.rates.coordinates import Hypothesis, checked_exposure
 from pmmhmm.estimation.rates.curvature import Curvature
-from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
-from pmmhmm.estimation.rates.starts import ROUGH_ITERATIONS, ROUGH_TOLERANCE, fit_plain, refit
+from pmmhmm.estimation.rates.likelihood import ROUGH_ITERATIONS, ROUGH_TOLERANCE, Likelihood, RateFit
+from pmmhmm.estimation.rates.optimum import optimum, refit, revived
+from pmmhmm.estimation.rates.starts import fit_plain
 from pmmhmm.preparation.levels import find_levels
 from pmmhmm.selection.schemes import choice as words
 from pmmhmm.selection.schemes.choice import SchemeChoice, Trial
@@ -50,7 +51,8 @@ def fit_levels(
     """
     most = MAX_LEVELS if n_states is None else whole_number(n_states, "n_states", 1, MAX_SCHEME_STATES)
     asked = Hypothesis(as_scheme(1), None if exposure is None else checked_exposure(exposure))
-    with in_cells(data, outputs, None, threads, client) as cells:
+    # The second stage gives the warnings, if it comes to that.
+    with collect_warnings(), in_cells(data, outputs, None, threads, client) as cells:
         judge, levels = Judge(cells.part, _LEVELS_WORK), find_levels(cells.level_signal)
         n_modes = len(levels)
         n = min(n_modes, most, MAX_LEVELS) if scheme is None else as_scheme(scheme).n_levels
@@ -90,11 +92,10 @@ def choose_scheme(
         return replace(first, model=fit_rates(data, scheme, exposure=exposure, outputs=outputs, **options))
     with in_cells(data, outputs, None, threads, client) as cells, progress_bar("scheme", progress) as bar:
         cells.advance, judge, asked = bar.update, Judge(cells.part, _SCHEME_WORK), checked_exposure(exposure)
-        likelihood = Likelihood(
-            judge.data, Hypothesis(first.model.scheme, first.model.exposure if asked is None else asked)
-        )
-        start = point_of(first.model, likelihood, as_start=True)
-        linked = judge.record(likelihood.maximise(start, ROUGH_TOLERANCE, ROUGH_ITERATIONS))
+        held = Hypothesis(first.model.scheme, first.model.exposure if asked is None else asked)
+        start, visits = mechanism_of(first.model, judge.data)
+        start = revived(start, held.scheme, visits)
+        linked = judge.record(optimum(judge.data, held, start, visits, ROUGH_TOLERANCE, ROUGH_ITERATIONS))
         plain = pruned(judge, judge.record(_with_balance(judge.data, linked, reversible, ROUGH_TOLERANCE)[0]))
         growth = grown(judge, plain, n_states)
         fit = _finished(cells, replace(growth.fit, hypothesis=replace(growth.fit.hypothesis, exposure=asked)))
@@ -128,6 +129,8 @@ def _with_chosen_exposure(judge: Judge, free: RateFit) -> tuple[RateFit, str]:
 def _with_balance(
     data: CellData, fit: RateFit, reversible: bool | None, tol: float
 ) -> tuple[RateFit, float | None]:
+    if reversible == fit.hypothesis.balanced:
+        return fit, None
     if reversible is not None:
         return refit(
             data, fit, replace(fit.hypothesis, balanced=bool(reversible)), tol, _MOST_ITERATIONS
@@ -140,9 +143,7 @@ def _with_balance(
 
 
 def _finished(data: CellData, fit: RateFit, tol: float = _TOLERANCE) -> RateFit:
-    hypothesis, start, visits = in_order(fit)
-    likelihood = Likelihood(data, hypothesis)
-    return likelihood.maximise(likelihood.near(start, visits), tol, _MOST_ITERATIONS)
+    return optimum(data, *in_order(fit), tol, _MOST_ITERATIONS)
 
 
 def _rivals(judge: Judge, best: RateFit) -> list[RateFit]:

@@ -10,7 +10,7 @@ from pmmhmm.chains.scheme import Scheme, count_cycles, driven_links, jump_names
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.likelihood import RateFit
-from pmmhmm.estimation.rates.starts import refit
+from pmmhmm.estimation.rates.optimum import refit
 
 SIGNIFICANCE = 0.01
 

@@ -176,20 +176,22 @@ def _fine_bins(sample: Trajectories) -> Bins:
     if step := _rounding_step(inside, width):
         # Edges halfway between the converter's values give each the probability of all that rounds to it.
         low, high, width = inside[0] - step / 2, inside[-1] + step / 4, math.ceil(width / step) * step
+    open_ends = low <= distinct[0], high >= distinct[-1]  # past a closed end there are only spikes
     edges = low + width * np.arange(math.ceil((high - low) / width - 1e-9) + 1)
-    return Bins(edges, False, sample.columns[0] if sample.columns else None, sample.signal_unit, (True, True))
+    return Bins(edges, False, sample.columns[0] if sample.columns else None, sample.signal_unit, open_ends)
 
 
 def _range_of_levels(values: Floats, noise: float) -> tuple[float, float]:
     """Spikes are left out. A level that is rare and far off stays in if it lasts for two frames."""
     seen = values[np.isfinite(values)]
     low, high = central_range(seen)
+    margin = max(2 * noise, (high - low) / 8)
     bulk_low, bulk_high = np.quantile(seen, [0.02, 0.98])
     reach, pairs = bulk_high - bulk_low, np.column_stack([seen[:-1], seen[1:]])
     lasting_low, lasting_high = np.quantile(pairs.max(axis=1), 1e-4), np.quantile(pairs.min(axis=1), 1 - 1e-4)
     return (
-        max(low - 2 * noise, min(lasting_low - 4 * noise, bulk_low - reach)),
-        min(high + 2 * noise, max(lasting_high + 4 * noise, bulk_high + reach)),
+        max(low - margin, min(lasting_low - 4 * noise, bulk_low - reach)),
+        min(high + margin, max(lasting_high + 4 * noise, bulk_high + reach)),
     )
 
 

@@ -12,8 +12,7 @@ from pmmhmm.errors import collect_warnings, warn_again
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.coordinates import Hypothesis
 from pmmhmm.estimation.rates.diagnostics import warn_of_fit
-from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
-from pmmhmm.estimation.rates.starts import revived
+from pmmhmm.estimation.rates.likelihood import RateFit
 from pmmhmm.models.fit_info import FitInfo
 from pmmhmm.models.hmm import HMM
 from pmmhmm.outputs.base import Outputs
@@ -71,9 +70,8 @@ def hypothesis_of(model: HMM) -> Hypothesis:
     return Hypothesis(chain.scheme, exposure, info.reversible, info.start)
 
 
-def point_of(model: HMM, likelihood: Likelihood, *, as_start: bool) -> RateFit:
-    """Any model with as many states and the same kind of outputs, as a point of this likelihood."""
-    scheme, data = likelihood.hypothesis.scheme, likelihood.data
+def mechanism_of(model: HMM, data: CellData) -> tuple[Mechanism, Floats]:
+    """The numbers of any model with the data's kind of outputs, and about the frames in each state."""
     with collect_warnings():  # a start need not be exact
         rates, populations = model.rate_matrix.clip(0.0) * model.dt, model.stationary_distribution
     at = Mechanism(
@@ -83,5 +81,4 @@ def point_of(model: HMM, likelihood: Likelihood, *, as_start: bool) -> RateFit:
         getattr(model._chain, "wild_share", 0.0),
         model.initial_distribution,
     )
-    visits = data.n_seen * (populations + 1e-3 * model.initial_distribution)
-    return likelihood.near(revived(at, scheme, visits) if as_start else at, visits)
+    return at, data.n_seen * (populations + 1e-3 * model.initial_distribution)

@@ -10,7 +10,7 @@ from pmmhmm.chains.scheme import jump_names
 from pmmhmm.data.phrases import listing
 from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.estimation.rates.cell_data import CellData
-from pmmhmm.estimation.rates.curvature import Curvature
+from pmmhmm.estimation.rates.curvature import Curvature, fit_to_part
 from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
 from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.levels import joined, noise_width
@@ -50,15 +50,17 @@ def _warn_of_wild_frames(fit: RateFit) -> None:
 
 def _warn_of_slow_noise(data: CellData, fit: RateFit) -> bool:
     """Jumps can only add to the differences between neighbours, so small ones are sure to be correlated."""
-    if not isinstance(data.cells, Bins) or fit.hypothesis.scheme.n_levels == 1:
+    at, (low, high) = fit.mechanism, data.series.mean_range
+    is_clipped = (np.minimum(at.means - low, high - at.means) < 1.5 * at.widths).any()
+    if not isinstance(data.cells, Bins) or is_clipped or fit.hypothesis.scheme.n_levels == 1:
         return False
-    width = fit.mechanism.widths[fit.visits >= fit.visits.max() / 20].min()
+    width = at.widths[fit.visits >= fit.visits.max() / 20].min()
     fresh = noise_width(joined(data.level_signal))
     if is_slow := width > np.diff(data.cells.edges).mean() and fresh < _LEAST_FRESH_NOISE * width:
         warn(
-            f"The noise outlasts a frame: the levels are {width:.2g} wide or more, but only {fresh:.2g} of that "
-            "is new in each frame, so it may pass for jumps. Remove drift and the molecules' own levels with "
-            "pmmhmm.correct, keep every few frames of a filtered signal, or use pmmhmm.fit at a lag.",
+            f"The noise outlasts a frame: the levels are {width:.2g} wide or more, but only {fresh:.2g} of "
+            "that is new in each frame, so it may pass for jumps. Remove drift and the molecules' own levels "
+            "with pmmhmm.correct, keep every few frames of a filtered signal, or use pmmhmm.fit at a lag.",
             ModelWarning,
         )
     return bool(is_slow)
@@ -67,7 +69,9 @@ def _warn_of_slow_noise(data: CellData, fit: RateFit) -> bool:
 def _warn_of_averaging(data: CellData, fit: RateFit) -> None:
     if fit.hypothesis.exposure != 0:
         return
-    likelihood = Likelihood(data, replace(fit.hypothesis, exposure=None))
+    if data.part is not data:
+        fit = fit_to_part(Likelihood(data, fit.hypothesis), fit.mechanism, fit.visits, 1.0)
+    likelihood = Likelihood(data.part, replace(fit.hypothesis, exposure=None))
     start = likelihood.near(replace(fit.mechanism, exposure=0.3), fit.visits)
     averaged = likelihood.maximise(start, 1.0, _AVERAGING_ITERATIONS)
     gain = averaged.log_likelihood - fit.log_likelihood

@@ -14,6 +14,7 @@ from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.coordinates import Coordinates, Hypothesis
 from pmmhmm.inference.parameters import Statistics
 
+ROUGH_TOLERANCE, ROUGH_ITERATIONS = 0.05, 150
 _FIRST_ROUND, _LATER_ROUNDS = 20, 150  # iterations, after which the coordinates are scaled anew
 _PATIENCE = 5  # iterations over which the gain is judged
 _MEMORY = 40
@@ -32,6 +33,10 @@ class RateFit:
     history: tuple[float, ...] = ()
     converged: bool = False
 
+    def gradient_at(self, position: Floats) -> Floats:
+        """At a position that is the same but for the signs of roots."""
+        return np.where(position == self.position, self.gradient, -self.gradient)
+
     @property
     def visits(self) -> Floats:
         """The expected frames in each state."""
@@ -49,7 +54,9 @@ class Likelihood:
         self.coordinates = Coordinates(hypothesis, data.series)
 
     def at(self, position: Floats) -> RateFit:
-        """One pass over the data."""
+        """One pass over the data. The result has no negative root, and the gradient that goes with that."""
+        position = position.copy()
+        position[self.coordinates.squared] = np.abs(position[self.coordinates.squared])
         mechanism = self.coordinates.mechanism(position)
         table = FrameMatrices(mechanism, self.data.series)
         sums = self.data.statistics(table.parameters())
@@ -92,10 +99,11 @@ class Likelihood:
 
         def cost(offset: Floats) -> tuple[float, Floats]:
             nonlocal best
-            fit = self.at((start.position + offset * scales).clip(low, high)) if offset.any() else start
+            position = (start.position + offset * scales).clip(low, high)
+            fit = self.at(position) if offset.any() else start
             if fit.log_likelihood > best.log_likelihood:
                 best = fit
-            return start.log_likelihood - fit.log_likelihood, -fit.gradient * scales
+            return start.log_likelihood - fit.log_likelihood, -fit.gradient_at(position) * scales
 
         def record(_: Any) -> None:
             history.append(best.log_likelihood)

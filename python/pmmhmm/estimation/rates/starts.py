@@ -10,16 +10,21 @@ import numpy as np
 from scipy import optimize
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.chains.frame_matrices import LEAST_WILD_SHARE, Mechanism
+from pmmhmm.chains.frame_matrices import Mechanism
 from pmmhmm.chains.scheme import Scheme, as_scheme
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.coordinates import Hypothesis
-from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit, counted_rates
+from pmmhmm.estimation.rates.likelihood import (
+    ROUGH_ITERATIONS,
+    ROUGH_TOLERANCE,
+    Likelihood,
+    RateFit,
+    counted_rates,
+)
 from pmmhmm.preparation.levels import find_levels
 
-ROUGH_TOLERANCE, ROUGH_ITERATIONS = 0.05, 150
-TIE = 0.1  # in log-likelihood; the earlier of two starts wins it
+_TIE = 0.1  # in log-likelihood; the earlier of two starts wins it
 _FIRST_WILD_SHARE = 1e-4
 _FIRST_EXIT_RATE = 0.05
 _COUNTING_STEPS = 4
@@ -42,7 +47,7 @@ def fit_from_scratch(data: CellData, hypothesis: Hypothesis, rng: np.random.Gene
         for assignment in assignments
         for speeds in itertools.islice(_speeds(scheme, rng), count)
     ]
-    return race(Likelihood(data, hypothesis), starts)
+    return _race(Likelihood(data, hypothesis), starts)
 
 
 def fit_plain(data: CellData, means: Floats, widths: Floats, like: Hypothesis) -> RateFit:
@@ -56,10 +61,10 @@ def fit_plain(data: CellData, means: Floats, widths: Floats, like: Hypothesis) -
         _FIRST_WILD_SHARE,
         np.full(n, 1 / n),
     )
-    return race(Likelihood(data, replace(like, scheme=as_scheme(n))), [first])
+    return _race(Likelihood(data, replace(like, scheme=as_scheme(n))), [first])
 
 
-def race(likelihood: Likelihood, starts: list[Mechanism]) -> RateFit:
+def _race(likelihood: Likelihood, starts: list[Mechanism]) -> RateFit:
     """Every start runs a few iterations, and the leaders run on."""
     heats = []
     for start in starts:
@@ -71,32 +76,7 @@ def race(likelihood: Likelihood, starts: list[Mechanism]) -> RateFit:
         for fit in (heats[index] for index in sorted(leaders))
     ]
     best = max(fit.log_likelihood for fit in finals)
-    return next(fit for fit in finals if fit.log_likelihood >= best - TIE)
-
-
-def refit(
-    data: CellData,
-    fit: RateFit,
-    hypothesis: Hypothesis,
-    tol: float = ROUGH_TOLERANCE,
-    max_iter: int = ROUGH_ITERATIONS,
-) -> RateFit:
-    """The optimum of another hypothesis on the same states, from that of `fit`."""
-    likelihood = Likelihood(data, hypothesis)
-    start = (
-        fit.mechanism
-        if hypothesis == fit.hypothesis
-        else revived(fit.mechanism, hypothesis.scheme, fit.visits)
-    )
-    return likelihood.maximise(likelihood.near(start, fit.visits), tol, max_iter)
-
-
-def revived(mechanism: Mechanism, scheme: Scheme, visits: Floats) -> Mechanism:
-    """With the scheme's links only, and nothing at zero, where no gradient would move it."""
-    rates = np.maximum(mechanism.rates, 0.5 / (visits[:, None] + 50)) * scheme.links
-    initial = 0.98 * mechanism.initial / mechanism.initial.sum() + 0.02 / len(visits)
-    wild_share = max(mechanism.wild_share, 2 * LEAST_WILD_SHARE)
-    return replace(mechanism, rates=rates, initial=initial, wild_share=wild_share)
+    return next(fit for fit in finals if fit.log_likelihood >= best - _TIE)
 
 
 def _guessed_levels(data: CellData, scheme: Scheme) -> tuple[Floats, Floats]:

@@ -10,8 +10,9 @@ import numpy as np
 from pmmhmm.chains.frame_matrices import Mechanism
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.coordinates import Hypothesis
-from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
-from pmmhmm.estimation.rates.starts import ROUGH_ITERATIONS, ROUGH_TOLERANCE, fingerprint, revived
+from pmmhmm.estimation.rates.likelihood import ROUGH_ITERATIONS, ROUGH_TOLERANCE, Likelihood, RateFit
+from pmmhmm.estimation.rates.optimum import revived
+from pmmhmm.estimation.rates.starts import fingerprint
 
 TIE = 2.0  # in score
 _HEAT_ITERATIONS = 10
