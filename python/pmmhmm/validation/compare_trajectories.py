@@ -141,14 +141,14 @@ def _compared(counts: JumpCounts) -> TrajectoryComparison:
     observed, expected = (each.sum(axis=1) / dispersion for each in (counts.observed, counts.expected))
     labels = _grouped(observed, expected)
     paces = np.bincount(labels, observed.sum(axis=1)) / (np.bincount(labels, expected.sum(axis=1)) + 1)
-    still = jumps <= np.where(expected.sum(axis=1) > 20, 2, 0) + _STUCK_SPEED * expected.sum(axis=1)
-    stuck = still & (paces[labels] < 5 * _STUCK_SPEED * paces.max())
+    motionless = np.bincount(labels, jumps == 0) > 0.5 * np.bincount(labels)
+    stuck = (paces < np.where(motionless, 0.1, _STUCK_SPEED) * paces.max())[labels]
     by_size = np.argsort(-np.bincount(labels[~stuck], 1 + 1e-6 * expected[~stuck].sum(axis=1), 1))
     common = (labels == by_size[0]) & ~stuck
     expected = expected * _factors(observed[common], expected[common])
     p_values, ratios = _p_values(observed, expected)
     outlying = common & (p_values < _FALSE_ALARMS / len(labels)) & (ratios > _DIFFERENT)
-    stuck |= outlying & still
+    stuck |= outlying & (jumps <= 2) & (jumps < 0.1 * dispersion * expected.sum(axis=1))
     follows = common & ~outlying
     others = [(labels == label) & ~stuck for label in by_size[1:]]
     groups = (np.flatnonzero(follows), *(np.flatnonzero(rows) for rows in (*others, stuck) if rows.any()))
