@@ -23,6 +23,7 @@ from pmmhmm.inference.blocks import Blocks
 from pmmhmm.kinetics.spectrum import timescales
 from pmmhmm.models.hmm import HMM
 
+_ENOUGH_TRIPLES = 1 << 19
 _FEW_STEPS = 30  # in a lagged sequence; with more, its two ends bias no timescale by much
 _SHORT_RUN = 4  # slowest timescales
 _BIAS_OF_NOTE = 0.1
@@ -44,10 +45,12 @@ class Decay:
         if not 2 <= rank <= len(prepared.labels):
             return None
         blocks = independent_blocks(prepared.lengths, lag)
+        # Triples that start far less than a lag apart say the same.
+        every = max(min(prepared.n_frames // _ENOUGH_TRIPLES, lag // 16), 1)
         try:
             with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
                 functions = slow_functions(prepared, lag, rank)
-            products = sum_triples(prepared, lag, blocks, partial(pair_products, functions))
+            products = sum_triples(prepared, lag, blocks, partial(pair_products, functions), every)
         except InputError:
             return None
         return cls(lag, blocks, functions, products) if products.any(axis=(1, 2, 3)).sum() > 2 else None

@@ -9,24 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from pmmhmm._types import Floats
-from pmmhmm.kinetics.matrices import Matrix, as_matrix, diagonal_matrix, row_sums, scale
+from pmmhmm.kinetics.matrices import Matrix, as_matrix, row_sums, scale
 from pmmhmm.kinetics.spectrum import reversible_spectrum
 
 _ROUNDING = 1e-12
-
-
-def symmetric_correlation(correlation: Matrix, stationary: Floats) -> Matrix:
-    """Π^−½ C Π^−½ of the symmetrised counts or probabilities, with the diagonal set so that C sums to π.
-
-    The ends of the trajectories give each lag slightly different populations. Left in, the differences would
-    pass for decay, which they swamp when the trajectories are shorter than the timescales.
-    """
-    correlation = as_matrix(correlation)
-    flux = (correlation + correlation.T) / (2 * correlation.sum())
-    paired = row_sums(flux)
-    excess = (stationary - paired) * (paired > 0)
-    flux = flux + (np.diag(excess) if isinstance(flux, np.ndarray) else diagonal_matrix(excess))
-    return scale(flux, stationary**-0.5, stationary**-0.5)
 
 
 def leading_functions(counts: Matrix, count: int, by_modulus: bool = False) -> tuple[Floats, Floats]:
@@ -36,14 +22,6 @@ def leading_functions(counts: Matrix, count: int, by_modulus: bool = False) -> t
     symmetric = scale(flux, frames**-0.5, frames**-0.5)
     values, right = reversible_spectrum(symmetric, frames / frames.sum(), count + 1, by_modulus)
     return values[1:], right[:, 1:] * (frames > 0.5)[:, None]
-
-
-def leading_directions(
-    symmetric: Matrix, stationary: Floats, count: int, by_modulus: bool = False
-) -> tuple[Floats, Floats]:
-    """The `count` leading eigenvalues after the stationary one, and orthonormal vectors (n, count)."""
-    values, right = reversible_spectrum(symmetric, stationary, count + 1, by_modulus)
-    return values[1:], right[:, 1:] * np.sqrt(stationary)[:, None]
 
 
 def spectrum_from_correlations(
@@ -77,7 +55,7 @@ def spectrum_from_correlations(
     if stationary is None:
         stationary = row_sums(correlations[0]) + row_sums(correlations[0].T)
         stationary = stationary / stationary.sum()
-    matrices = [symmetric_correlation(matrix, stationary) for matrix in correlations]
+    matrices = [_symmetric(as_matrix(matrix), stationary) for matrix in correlations]
     eigenvalues, projected = np.full(rank, np.nan), np.full((rank, len(stationary)), np.nan)
     eigenvalues[0], projected[0] = 1.0, stationary
     values, vectors = _processes(matrices, stationary, min(rank, len(stationary)) - 1)
@@ -90,23 +68,46 @@ def spectrum_from_correlations(
     return eigenvalues, projected
 
 
+def _symmetric(correlation: Matrix, stationary: Floats) -> Matrix:
+    """Π^−½ C Π^−½ of the symmetrised counts or probabilities."""
+    return scale(correlation + correlation.T, stationary**-0.5 / (2 * correlation.sum()), stationary**-0.5)
+
+
+def _leading(
+    symmetric: Matrix, stationary: Floats, count: int, by_modulus: bool = False
+) -> tuple[Floats, Floats]:
+    """The `count` leading eigenvalues after the stationary one, and orthonormal vectors (n, count)."""
+    values, right = reversible_spectrum(symmetric, stationary, count + 1, by_modulus)
+    return values[1:], right[:, 1:] * np.sqrt(stationary)[:, None]
+
+
+def _projected(symmetric: Matrix, stationary: Floats, basis: Floats) -> Floats:
+    """The matrix on the basis, with its diagonal set so that the correlations sum to π.
+
+    The ends of the trajectories give each lag slightly different populations. Left in, the differences would
+    pass for decay, which they swamp when the trajectories are shorter than the timescales.
+    """
+    root = np.sqrt(stationary)
+    return basis.T @ (symmetric @ basis + (1 - symmetric @ root / root)[:, None] * basis)
+
+
 def _processes(matrices: list[Matrix], stationary: Floats, count: int) -> tuple[Floats, Floats]:
     """Up to `count` eigenvalues, and the columns u of Π^−½ C(kτ) Π^−½ = Σ λᵏ uuᵀ.
 
     Sums over the lags average out the noise. Processes that change sign at each step would cancel in them,
     so those are found apart, with the signs of the odd lags turned.
     """
-    leading = leading_directions(matrices[0], stationary, count, by_modulus=True)[0]
+    leading = _leading(matrices[0], stationary, count, by_modulus=True)[0]
     counts = {sign: int((sign * leading > _ROUNDING).sum()) for sign in (1, -1)}
     factors = {sign: sign ** np.arange(1.0, len(matrices) + 1) for sign in counts if counts[sign]}
     values, vectors = np.empty(0), np.empty((len(stationary), 0))
     # Directions picked at one lag would fit its noise, which then looks like decay; so all lags pick them.
     spans = [
-        leading_directions(sum(map(mul, matrices, signs / len(signs))), stationary, counts[sign])[1]
+        _leading(sum(map(mul, matrices, signs / len(signs))), stationary, counts[sign])[1]
         for sign, signs in factors.items()
     ]
-    basis = np.linalg.qr(np.hstack(spans))[0] if spans else vectors
-    small = np.array([basis.T @ (matrix @ basis) for matrix in matrices])
+    basis = np.linalg.qr(np.column_stack([np.sqrt(stationary), *spans]))[0][:, 1:]
+    small = np.array([_projected(matrix, stationary, basis) for matrix in matrices])
     for sign, signs in factors.items():
         moduli, columns = _solve_pencil(signs[:, None, None] * small)
         values = np.append(values, sign * moduli[: counts[sign]])

@@ -17,7 +17,6 @@ NOISE_EDGE = 3.0  # the eigenvalues of a noise matrix E reach 2 |Eu|; the rest i
 
 _BLOCKS, _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 8, 64
 _LAGS_IN_A_BLOCK, _MEMORIES_IN_A_BLOCK = 20, 10
-_MOST_PAIRS = 1 << 22  # from evenly all through the data
 _DENSE_LABELS = 200
 _RAREST = 1e-4
 _FALSE_ALARMS = 5e-4
@@ -64,13 +63,15 @@ def label_populations(prepared: PreparedData) -> Floats:
     return prepared.label_counts.clip(1e-9) / prepared.label_counts.sum()
 
 
-def supported_processes(prepared: PreparedData, lag: int, most: int, by_modulus: bool = False) -> Processes:
+def supported_processes(
+    prepared: PreparedData, lag: int, most: int, by_modulus: bool = False, every: int = 1
+) -> Processes:
     """Of the `most` leading processes at `lag`, those before the first that cannot be told from noise.
 
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
-    every, most = prepared.n_frames // _MOST_PAIRS | 1, min(most, np.count_nonzero(prepared.label_counts) - 1)
+    most = min(most, np.count_nonzero(prepared.label_counts) - 1)
     first, functions = leading_functions(
         compact(prepared.transition_counts(lag, every)), int(most), by_modulus
     )

@@ -25,9 +25,13 @@ Summation = Callable[[Integers, Integers, Integers], Floats]
 _FRAMES_AT_ONCE = 1 << 15
 
 
-def sum_triples(prepared: PreparedData, lag: int, blocks: Blocks, summation: Summation) -> Floats:
+def sum_triples(
+    prepared: PreparedData, lag: int, blocks: Blocks, summation: Summation, every: int = 1
+) -> Floats:
     """The sums over the triples with no missing frame, by the block of the first along the first axis."""
-    shards = prepared.engine.map_labels(partial(_sums_in, prepared.labels, lag, blocks.edges, summation))
+    shards = prepared.engine.map_labels(
+        partial(_sums_in, prepared.labels, lag, every, blocks.edges, summation)
+    )
     sums: dict[int, Floats] = {}
     for block, part in itertools.chain.from_iterable(shard.items() for shard in shards):
         sums[block] = sums.get(block, 0.0) + part
@@ -40,7 +44,13 @@ def sum_triples(prepared: PreparedData, lag: int, blocks: Blocks, summation: Sum
 
 
 def _sums_in(
-    labels: Integers, lag: int, edges: Integers, summation: Summation, shard: Trajectories, offsets: Integers
+    labels: Integers,
+    lag: int,
+    every: int,
+    edges: Integers,
+    summation: Summation,
+    shard: Trajectories,
+    offsets: Integers,
 ) -> dict[int, Floats]:
     ends, index_of = offsets + shard.lengths, label_indexer(labels)
     steps = np.arange(offsets[0], ends[-1], max(_FRAMES_AT_ONCE, 4 * lag))
@@ -55,7 +65,7 @@ def _sums_in(
         ]
         indices, lengths = index_of(np.concatenate(pieces)), np.array([len(piece) for piece in pieces])
         room = np.repeat(lengths.cumsum(), lengths) - np.arange(len(indices))
-        frames = np.flatnonzero(room[: stop - start] > 2 * lag)
+        frames = np.flatnonzero(room[: stop - start : every] > 2 * lag) * every
         triples = [indices[step * lag :].take(frames) for step in range(3)]
         if indices.min(initial=0) < 0:
             present = np.min(triples, axis=0) >= 0

@@ -12,7 +12,7 @@ from pmmhmm._progress import progress_bar
 from pmmhmm._types import Seed
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
-from pmmhmm.errors import InputError, warn_again
+from pmmhmm.errors import InputError, collect_warnings, warn_again
 from pmmhmm.estimation.anchoring import anchored
 from pmmhmm.estimation.decay import Decay
 from pmmhmm.estimation.fit import fit_prepared
@@ -64,7 +64,12 @@ def choose_states_and_lag(
         sample = sample_of(prepared, spectrum.timescales, spectrum.shares, frames)
         stride = stride_of(sample, prepared)
         trials = Trials(
-            sample, spectrum.timescales / stride, frames and frames // stride, options, bar.update
+            sample,
+            spectrum.timescales / stride,
+            frames and frames // stride,
+            options,
+            bar.update,
+            sample is prepared,
         )
         numbers = [n_states] if n_states else _proposals(spectrum, frames or 0, max_states)
         tried = _try_in_turn(trials, numbers)
@@ -73,13 +78,19 @@ def choose_states_and_lag(
             tried.append(shown := trials.run(2))
         candidates = {trial.model.n_states: _candidate(prepared, trial, trial is shown) for trial in tried}
     final = _final(prepared, chosen, options | {"restarts": restarts, "seed": seed, "progress": progress})
+    outcome: dict[str, Any] = {"lag": final.model.lag, "passed": final.test.passed}
+    candidates[final.model.n_states] = replace(candidates[final.model.n_states], **outcome)
     scan = candidates[shown.model.n_states].scan
     if len(spectrum.timescales):
-        doubts = doubts_of_lag(prepared, final.model, scan, final.test) + explanation.doubts(spectrum, final)
+        doubts = doubts_of_lag(
+            prepared, final.model, scan, final.test, agrees=final.agrees
+        ) + explanation.doubts(spectrum, final)
     else:
         doubts = [explanation.NOISE]
     reasons = explanation.reasons(spectrum, final, [trial for trial in tried if trial is not chosen])
-    reasons += [explanation.of_sample(sample.n_frames, prepared.n_frames)] * (sample is not prepared)
+    reasons += [explanation.of_sample(sample.n_frames, prepared.n_frames)] * (
+        sample.n_frames < prepared.n_frames
+    )
     ordered = [candidates[number] for number in sorted(candidates)]
     return _suggestion(prepared, final.model, scan, final.test, reasons, doubts, spectrum, ordered)
 
@@ -160,14 +171,28 @@ def _candidate(prepared: PreparedData, trial: Trial, in_full: bool) -> Candidate
 
 
 def _final(prepared: PreparedData, trial: Trial, options: dict[str, Any]) -> Trial:
-    """The trial with its model fitted and tested on all the data, unless it is so already."""
-    model, info = on_all_frames(trial.model, prepared), trial.model.fit_info
-    assert info is not None
-    if trial.scanner.prepared is prepared and (info.anchored or (info.converged and not options["restarts"])):
-        warn_again(trial.scanner.warnings.of_fit(model.lag))
+    """The trial with its model fitted and tested on all the data, which may call for a later lag."""
+    info, scanner = trial.model.fit_info, trial.scanner
+    if (
+        scanner.prepared is prepared
+        and info
+        and (info.anchored or (info.converged and not options["restarts"]))
+    ):
+        warn_again(scanner.warnings.of_fit(trial.model.lag))
         return trial
-    if info.anchored and (decay := Decay.of(prepared, model.n_states, model.lag)):
-        model = anchored(prepared, model, decay)
-    else:
-        model = fit_prepared(prepared, model.n_states, model.lag, init=model, **options)
-    return replace(trial, model=model, test=tested(prepared, model))
+    attempts = []
+    for lag in (trial.model.lag, *trial.later):
+        with collect_warnings() as warnings:
+            model = _refitted(prepared, on_all_frames(scanner.models[lag], prepared), options)
+        attempts.append((replace(trial, model=model, test=tested(prepared, model)), warnings))
+        if attempts[-1][0].test.passed:
+            break
+    final, warnings = max(attempts, key=lambda attempt: attempt[0].test.passed)
+    warn_again(warnings)
+    return final
+
+
+def _refitted(prepared: PreparedData, model: HMM, options: dict[str, Any]) -> HMM:
+    if model._estimator == "direct" and (decay := Decay.of(prepared, model.n_states, model.lag)):
+        return anchored(prepared, model, decay)
+    return fit_prepared(prepared, model.n_states, model.lag, init=model, **options)

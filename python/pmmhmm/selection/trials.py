@@ -22,10 +22,10 @@ from pmmhmm.validation.lag_doubts import DIRECT_TOLERANCE, decay_to_check
 from pmmhmm.validation.results import ChapmanKolmogorov
 from pmmhmm.validation.scanner import Scanner, gain
 
-_LEAST_OCTAVES, _MOST_OCTAVES = 4, 10
+_LEAST_OCTAVES, _FEW_OCTAVES, _MOST_OCTAVES = 4, 5, 10
 _WELL_WITHIN = 16  # times shorter than a timescale
 _RESOLVED = 4  # lags in the last timescale, where the guess is made
-_LAGS_TESTED = 3
+_LAGS_TESTED, _SCREENED_TIMES = 3, 4
 _BIAS = 0.05  # of a timescale, beside the direct one
 _OTHER_OPTIMUM = 1.0  # in log-likelihood for each lagged sequence
 
@@ -40,6 +40,7 @@ class Trial:
     drift: float
     agrees: bool = True  # with the direct PMM
     held_out: tuple[float, float] = (np.nan, np.nan)
+    later: tuple[int, ...] = ()  # lags on the plateau that were not tested
 
     @property
     def predicts(self) -> bool:
@@ -64,6 +65,7 @@ class Trials:
     lag: int | None
     options: dict[str, Any]
     step: Callable[[], object]
+    is_whole: bool
 
     def run(self, n_states: int) -> Trial:
         trial = self._judged(self._scanned(n_states))
@@ -85,7 +87,8 @@ class Trials:
         ):
             return trial
         is_sound = all(trial.merits) and not disagreement(model, decay, _BIAS)
-        if (is_sound and model.lag == 1) or not (scanner := anchored_scan(trial.scanner, model)).models:
+        is_hmm = plateau.drifts(trial.scanner.models).get(1, np.inf) <= plateau.LEVEL
+        if (is_sound and is_hmm) or not (scanner := anchored_scan(trial.scanner, model)).models:
             return trial
         other = self._judged(scanner)
         if not other.level or other.merits < trial.merits:
@@ -97,21 +100,28 @@ class Trials:
         )
 
     def _scanned(self, n_states: int) -> Scanner:
-        """From a guess at a lag that suits all processes, and again if one at the best lag does better."""
+        """From a guess at a lag that suits all processes, and again if one at the best lag does better.
+
+        The first round takes every other octave. The rest are fitted only beside the best lag.
+        """
         scanner = Scanner(self.prepared, n_states, self.options, self.step)
         wanted = self._lags(n_states)
         lags = list(filter(scanner.can_fit, wanted))
         if not lags or self.lag in scanner.reasons:
             raise InputError(scanner.reasons[self.lag or wanted[0]])
+        coarse = sorted({self.lag or lags[0], *lags[:: -2 if len(lags) > _FEW_OCTAVES else 1]})
         last_kept = np.append(self.timescales[: n_states - 1], np.inf).min()
-        first = max((lag for lag in lags if lag * _RESOLVED <= last_kept), default=lags[0])
-        scanner.fit_outwards(scanner.fit_quickly(first, None), lags, self.lag)
+        first = max((lag for lag in coarse if lag * _RESOLVED <= last_kept), default=lags[0])
+        scanner.fit_outwards(scanner.fit_quickly(first, None), coarse, self.lag)
         best = self._by_merit(scanner)[0]
+        if best > 1 or plateau.drifts(scanner.models)[best] > plateau.FLAT:
+            scanner.fit_outwards(scanner.models[best], {best // 2, 2 * best} & set(lags) - set(coarse))
+            best = self._by_merit(scanner)[0]
         if best != first:
             carried = scanner.models[best]
             guessed = scanner.fit_quickly(best, None)
             if gain(guessed, carried) > _OTHER_OPTIMUM * best:
-                scanner.fit_outwards(guessed, lags)
+                scanner.fit_outwards(guessed, list(scanner.models))
         return scanner
 
     def _lags(self, n_states: int) -> list[int]:
@@ -129,6 +139,11 @@ class Trials:
             lags.append(base)
         return sorted(set(lags))
 
+    @property
+    def _testing(self) -> dict[str, int]:
+        """The test on a sample only screens, and is repeated on all the data."""
+        return {} if self.is_whole else {"n_times": _SCREENED_TIMES}
+
     def _by_merit(self, scanner: Scanner) -> list[int]:
         """The best lag, and then the longer ones on the plateau."""
         moves = plateau.drifts(scanner.models, scanner.errors)
@@ -138,19 +153,19 @@ class Trials:
 
     def _judged(self, scanner: Scanner) -> Trial:
         """At the best lag on the plateau whose model passes, or else at the best lag."""
-        tried = []
-        for lag in self._by_merit(scanner)[:_LAGS_TESTED]:
+        tried, lags = [], self._by_merit(scanner)[:_LAGS_TESTED]
+        for lag in lags:
             model = scanner.finish(lag)
             drift = plateau.drifts(scanner.models, scanner.errors)[lag]
-            tried.append(Trial(scanner, model, tested(self.prepared, model), drift))
+            tried.append(Trial(scanner, model, tested(self.prepared, model, **self._testing), drift))
             self.step()
             if tried[-1].test.passed:
-                return tried[-1]
+                return replace(tried[-1], later=tuple(lags[len(tried) :]))
         return tried[0]
 
 
-def tested(prepared: PreparedData, model: HMM) -> ChapmanKolmogorov:
+def tested(prepared: PreparedData, model: HMM, **options: Any) -> ChapmanKolmogorov:
     """The test, which holds its warnings and raises none."""
     with collect_warnings() as warnings:
-        test = chapman_kolmogorov_prepared(prepared, model)
+        test = chapman_kolmogorov_prepared(prepared, model, **options)
     return replace(test, warnings=tuple(map(str, warnings)))

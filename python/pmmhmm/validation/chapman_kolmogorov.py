@@ -93,11 +93,12 @@ def chapman_kolmogorov_prepared(
     tolerance: float = TOLERANCE,
     n_sets: int | None = None,
     widening: float = 1.0,
+    n_times: int = _N_TIMES,
 ) -> ChapmanKolmogorov:
     """`chapman_kolmogorov` on data that is prepared already. The bands are `widening` times as wide."""
     n_sets = _number_of_sets(model, n_sets)
     forecast = Forecast.of(model, prepared, n_sets)
-    wanted = _default_lags(prepared, model) if lags is None else _checked_lags(model, lags)
+    wanted = _default_lags(prepared, model, n_times) if lags is None else _checked_lags(model, lags)
     measured = {}
     for lag in wanted:
         if (residuals := _residuals(prepared, model, forecast, lag)) is not None:
@@ -139,12 +140,12 @@ def _slowest(model: HMM | MSM) -> float:
     return float(model.timescales.max(initial=0.0)) / model.dt
 
 
-def _default_lags(prepared: PreparedData, model: HMM | MSM) -> list[int]:
+def _default_lags(prepared: PreparedData, model: HMM | MSM, n_times: int) -> list[int]:
     """They lie closer at short times, where the fast processes are."""
     reach = max(_TIMESCALES_COVERED * _slowest(model) / model.lag, _N_TIMES)
     room = min(longest_useful_lag(prepared.lengths), prepared.n_frames // (_LAGS_IN_A_BLOCK * _FAIR_BLOCKS))
     last = int(max(min(reach, room // model.lag), 2))
-    count = min(_N_TIMES, last)
+    count = min(n_times, last)
     steps = np.maximum(np.geomspace(1, last, count).round(), np.arange(1, count + 1))
     return [model.lag * int(step) for step in steps]
 

@@ -25,6 +25,7 @@ _FAINTEST = 0.1  # a process that shows less than this, beside the clearest, is 
 _RESOLVED = 3.0  # lags in a timescale, for the decay over one lag to be that process's own
 _READINGS = 3  # of which the median is taken: where two processes cross, one octave mixes them up
 _DEFAULT_LAGS = 10
+_MOST_PAIRS, _PAIRS_PER_LABEL = 1 << 20, 500  # taken evenly from all through the data
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,11 +101,11 @@ def _last_gap(processes: Processes, timescale: float) -> float:
 
 def _octaves(prepared: PreparedData, most: int) -> dict[int, Processes]:
     """The supported processes at the lags 1, 2, 4 and so on, until there are none."""
-    found = {}
+    found, every = {}, prepared.n_frames // max(_MOST_PAIRS, _PAIRS_PER_LABEL * len(prepared.labels)) | 1
     for octave in range(longest_scanned_lag(prepared).bit_length()):
         try:
             with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
-                processes = supported_processes(prepared, 2**octave, most)
+                processes = supported_processes(prepared, 2**octave, most, every=every)
         except InputError:  # no pairs at this lag, as when every other frame is dark
             continue
         if not processes:

@@ -23,17 +23,31 @@ DIRECT_TOLERANCE = 0.15
 
 
 def doubts_of_lag(
-    prepared: PreparedData, model: HMM, scan: LagScan | None, test: ChapmanKolmogorov | None
+    prepared: PreparedData,
+    model: HMM,
+    scan: LagScan | None,
+    test: ChapmanKolmogorov | None,
+    *,
+    agrees: bool = False,
 ) -> list[Doubt]:
-    """What the length of the data, the scan and the test have against a model that was fitted to it."""
-    of_timescales = (
-        _too_little_data(prepared, model) or _no_plateau(model, scan) or _off_decay(prepared, model)
-    )
+    """What the length of the data, the scan, the direct PMM and the test have against a fitted model.
+
+    `agrees` says that it is known to agree with the direct PMM.
+    """
+    of_timescales = _too_little_data(prepared, model) or _no_plateau(model, scan)
+    if not (of_timescales or agrees):
+        of_timescales = _off_decay(prepared, model)
     return [doubt for doubt in (of_timescales, _failed_test(model, test)) if doubt]
 
 
 def drift_in(scan: LagScan, model: HMM) -> float:
-    """How far the timescales of the scan move from the model's lag on."""
+    """How far the timescales of the scan move from the model's lag on.
+
+    It is 0 for a model of frames that average over time or of states that share a level, which the scan's
+    plain models cannot judge.
+    """
+    if model.exposure or _shares_levels(model):
+        return 0.0
     models = {each.lag: each for each in scan.models if each is not None and each.n_states == model.n_states}
     errors = None
     if model.fit_info and model.fit_info.anchored and scan.hmm_high is not None:
@@ -45,7 +59,12 @@ def decay_to_check(prepared: PreparedData, model: HMM) -> Decay | None:
     """The decay at a lag where it is both sharp and free of faster processes, as far as the runs allow."""
     fastest = model.timescales.min(initial=np.inf) / model.dt
     lag = max(int(min(fastest, typical_length(prepared.lengths)) / _CHECKED_LAGS), model.lag)
-    return Decay.of(prepared, model.n_states, lag)
+    return None if _shares_levels(model) else Decay.of(prepared, model.n_states, lag)
+
+
+def _shares_levels(model: HMM) -> bool:
+    """Then pairs of labels cannot show all its processes."""
+    return len(set(model.state_levels)) < model.n_states
 
 
 def _too_little_data(prepared: PreparedData, model: HMM) -> Doubt | None:
@@ -80,8 +99,6 @@ def _no_plateau(model: HMM, scan: LagScan | None) -> Doubt | None:
 
 
 def _off_decay(prepared: PreparedData, model: HMM) -> Doubt | None:
-    if model.fit_info and model.fit_info.anchored:
-        return None
     finding = disagreement(model, decay_to_check(sample_for(prepared, model), model), DIRECT_TOLERANCE)
     if finding is None:
         return None

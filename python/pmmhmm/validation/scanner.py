@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -61,7 +61,7 @@ class Scanner:
                 if carried is self.models[lag]:
                     own.append(lag)
 
-    def fit_outwards(self, first: HMM, lags: Sequence[int], needed: int | None = None) -> None:
+    def fit_outwards(self, first: HMM, lags: Collection[int], needed: int | None = None) -> None:
         """One quick fit at each lag, from that of `first` up and down.
 
         Lags below `needed` are given up once the timescales are far off, as those fits only crawl.
