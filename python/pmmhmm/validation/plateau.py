@@ -21,8 +21,8 @@ _RAREST = 0.02  # a population; a state that is nearly empty must not excuse any
 def drifts(models: Mapping[int, HMM], errors: Mapping[int, Floats] | None = None) -> dict[int, float]:
     """How far, beyond noise, the logarithms of the timescales move from each lag on, by rising lag.
 
-    The slowest timescale at the next few lags counts in full. Faster ones and distant lags, which are less
-    sure, count half. The drift is infinite if the lag is too long for its model, or no later model resolves
+    The slowest timescale at the next few lags counts in full. Faster ones count half, and so do distant
+    lags, as both are less sure. The drift is infinite if the lag is too long for its model, or no later model resolves
     it. `errors` are the standard errors of those logarithms, for estimates that are noisier than fits.
     """
     ordered = [models[lag] for lag in sorted(models)]
@@ -39,7 +39,7 @@ def _drift(model: HMM, later: list[HMM], errors: Mapping[int, Floats] | None) ->
         resolved = model.timescales > other.lag_time * (1.0 if other is later[0] else _RESOLVED)
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.nan_to_num(np.abs(np.log(other.timescales / model.timescales)), nan=np.inf)
-        weights = np.where((np.arange(len(change)) == 0) & (other.lag <= _NEAR * model.lag), 1.0, 0.5)
+        weights = np.where(np.arange(len(change)), 0.5, 1.0) * (1.0 if other.lag <= _NEAR * model.lag else 0.5)
         excess = (change - 2 * _noise(model, other, errors)) * weights
         changes += np.where(excess > trifles, excess, 0.0)[resolved].tolist()
     return max(changes, default=np.inf)
