@@ -11,11 +11,21 @@ nav:
   - Overview: index.md
   - Start:
       - Install: install.md
+      - "Tutorial: FRET": tutorial-fret.md
+      - "Tutorial: ion channels": tutorial-ion-channels.md
+      - "Tutorial: optical tweezers": tutorial-single-molecule.md
       - "Tutorial: simulations": tutorial-simulations.md
-      - "Tutorial: a single-molecule trace": tutorial-single-molecule.md
+      - The report and its verdict: report.md
       - From deeptime and PyEMMA: from-deeptime.md
-  - Use:
-      - Inputs and limits: inputs.md
+  - Your data:
+      - Loading data: inputs.md
+      - File formats: formats.md
+      - Coordinates: coordinates.md
+      - Corrections: corrections.md
+      - From a signal to labels: signals-to-labels.md
+  - Models:
+      - Rates on a scheme: rates.md
+      - Fitting at a lag: fitting.md
       - Choosing and validating: validation.md
       - Error bars: uncertainty.md
       - Analysing a model: analysis.md
@@ -25,10 +35,17 @@ nav:
       - Python: reference.md
       - The command line: cli.md
       - The model file: model-file.md
-  - Background:
-      - The method: method.md
       - Performance: performance.md
+  - Methods:
+      - The fit at a lag: method.md
+      - Rates: method-rates.md
+      - Corrections: method-corrections.md
+      - Validation: method-validation.md
+      - Error bars: method-error-bars.md
+      - Kinetics: method-kinetics.md
+  - The code:
       - Architecture: architecture.md
+      - The kernel: kernel.md
 
 validation:
   omitted_files: warn
