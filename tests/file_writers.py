@@ -37,7 +37,8 @@ def write_ods(path, sheets):
         if value is None:
             return "<table:table-cell/>"
         if isinstance(value, str):
-            return f'<table:table-cell office:value-type="string"><text:p>{escape(value)}</text:p></table:table-cell>'
+            text = f"<text:p>{escape(value)}</text:p>"
+            return f'<table:table-cell office:value-type="string">{text}</table:table-cell>'
         if isinstance(value, datetime.datetime):
             return f'<table:table-cell office:value-type="date" office:date-value="{value.isoformat()}"/>'
         return f'<table:table-cell office:value-type="float" office:value="{value!r}"/>'
@@ -48,7 +49,8 @@ def write_ods(path, sheets):
 
     prefix = "urn:oasis:names:tc:opendocument:xmlns"
     spaces = " ".join(f'xmlns:{each}="{prefix}:{each}:1.0"' for each in ("office", "table", "text"))
-    body = f"<office:body><office:spreadsheet>{''.join(map(table, sheets, sheets.values()))}</office:spreadsheet></office:body>"
+    tables = "".join(map(table, sheets, sheets.values()))
+    body = f"<office:body><office:spreadsheet>{tables}</office:spreadsheet></office:body>"
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr(

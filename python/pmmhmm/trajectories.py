@@ -29,13 +29,16 @@ _DESCRIPTION = ("names", "columns", "signal_unit", "periods", "notes", "discreti
 class Trajectories(Sequence[np.ndarray]):
     """Trajectories with a common time step. Arrays are not copied, so memory maps stay maps.
 
+    An index gives one array. A slice, a list of indices or a mask gives `Trajectories`.
+
     Parameters
     ----------
     arrays : array_like, or a list of them
         Each trajectory has shape (frames,) or (frames, columns). A single 2-D array is a row per
         trajectory if it is used as labels, and frames × columns if it is used as a signal. pandas
         objects, masked arrays and file paths work too, and a column of times or of molecule numbers is
-        found as `load` finds it; give `columns` to take arrays as they stand. NaN, and the label -1, mark a missing frame.
+        found as `load` finds it; give `columns` to take arrays as they stand. NaN, and the label -1,
+        mark a missing frame.
     dt : str or float, optional
         The time between frames, such as "10 ns".
     names : sequence of str, optional
@@ -230,11 +233,17 @@ class Trajectories(Sequence[np.ndarray]):
     @overload
     def __getitem__(self, index: int) -> np.ndarray: ...
     @overload
-    def __getitem__(self, index: slice) -> Trajectories: ...
-    def __getitem__(self, index: int | slice) -> np.ndarray | Trajectories:
-        if isinstance(index, slice):
-            return self._with_arrays(self._arrays[index], names=self.names[index])
-        return self._arrays[index]
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Trajectories: ...
+    def __getitem__(self, index: Any) -> np.ndarray | Trajectories:
+        if isinstance(index, int) or (not isinstance(index, slice) and np.ndim(index) == 0):
+            return self._arrays[index]
+        try:
+            chosen = np.arange(len(self))[index].tolist()
+        except IndexError as error:
+            raise InputError(
+                f"Choose among {len(self):,} trajectories by indices or by a mask: {error}."
+            ) from None
+        return self._with_arrays([self._arrays[i] for i in chosen], names=[self.names[i] for i in chosen])
 
     def __repr__(self) -> str:
         count = "1 trajectory" if len(self) == 1 else f"{len(self):,} trajectories"

@@ -7,6 +7,8 @@ import pytest
 import scipy.io
 
 from pmmhmm import DataWarning, InputError, Trajectories, load
+from pmmhmm.errors import collect_warnings
+from pmmhmm.report.column_choice import read as read_for_analysis
 from pmmhmm.trajectories import as_signal, as_trajectories, matched_columns
 
 
@@ -77,6 +79,15 @@ def test_times_beside_ragged_trajectories(stored):
     assert (data.lengths.tolist(), data.dt, data.time_unit) == ([6, 7], 0.5, "ms")
 
 
+def test_times_under_no_telling_name(tmp_path):
+    times, values = np.arange(30) / 4, noise(30)
+    np.savez(tmp_path / "a.npz", times, values)
+    for read in (lambda: load(tmp_path / "a.npz"), lambda: Trajectories((times, values))):
+        with pytest.warns(DataWarning, match="time"):
+            data = read()
+        assert (np.shape(data), data.dt) == ((1, 30), 0.25)
+
+
 def test_times_that_do_not_fit_are_reported(stored):
     with pytest.warns(DataWarning, match='"time".*not used'):
         assert load(stored(x=noise(12), time=np.arange(9.0))).time_unit == "frames"
@@ -129,6 +140,8 @@ def test_ragged_traces_with_a_row_per_colour():
         (as_signal, traces(2000, 4), r"list\(array\)", (1, 2000, 4)),
         (as_signal, traces(500, 100), "read as a trajectory", (500, 100)),
         (as_signal, noise(300, 20, 2), "swap the first two", (300, 20, 2)),
+        (as_signal, traces(200, 100).T[:, :, None] + [0, 1], "swap the first two", (100, 200, 2)),
+        (as_signal, noise(500, 2).tolist(), r"numpy\.array", (500, 2)),
         (as_signal, noise(5, 2, 300), "300 frames of 2 columns", (5, 300, 2)),
         (lambda array: load(array, "all"), traces(2, 500), "500 frames of 2 columns", (1, 500, 2)),
     ],
@@ -136,6 +149,37 @@ def test_ragged_traces_with_a_row_per_colour():
 def test_a_doubtful_shape_names_the_other_reading(read, array, message, shape):
     with pytest.warns(DataWarning, match=message):
         assert np.shape(read(array)) == shape
+
+
+def test_an_analysis_doubts_features_that_look_like_traces(tmp_path):
+    for array, message in (
+        (traces(6, 3000).T, "look like separate traces"),
+        (traces(2000, 4), "hang together"),
+    ):
+        np.save(tmp_path / f"{len(array)}.npy", array)
+        with pytest.warns(DataWarning, match=message):
+            read_for_analysis(tmp_path / f"{len(array)}.npy", {})
+    assert read_for_analysis(traces(1, 3000).T + 0.3 * noise(3000, 6), {})[0].n_columns == 6
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        {"E": np.empty((0, 2)), "dt": np.empty((0, 2))},
+        {"donor": np.empty((0, 3)), "time": np.arange(20.0)},
+        {"acceptor": np.empty((2, 0)), "molecule": 2.0, "index": 2.0},
+        {"t": 2.0},
+    ],
+)
+def test_degenerate_collections_are_empty_or_refused(source):
+    with collect_warnings(), contextlib.suppress(InputError):
+        assert Trajectories(source).n_frames == 0
+
+
+def test_paths_in_any_container(tmp_path):
+    np.save(tmp_path / "a.npy", [1, 2])
+    for paths in ({tmp_path / "a.npy"}, np.array([str(tmp_path / "a.npy")]), tmp_path.glob("*")):
+        assert load(paths)[0].tolist() == [1, 2]
 
 
 def test_plain_shapes_raise_no_doubt():

@@ -62,6 +62,17 @@ def test_a_table_reads_the_same_in_a_file_and_in_memory(read, form):
         assert_traces(data, dt)
 
 
+@pytest.mark.parametrize("heading", ["N", "index", "#", "which"])
+def test_numbers_under_a_vague_heading_split_with_a_warning(read, heading):
+    with pytest.warns(DataWarning, match="seems to number"):
+        assert_traces(read(pd.DataFrame({heading: NUMBERS, "E": E}).to_csv(index=False)))
+
+
+def test_shuffled_rows_are_refused():
+    with pytest.raises(InputError, match="not evenly spaced"):
+        load(pd.DataFrame({"molecule": NUMBERS, "frame": FRAMES, "E": E}).sample(frac=1, random_state=0))
+
+
 def test_trajectories_are_named_after_their_molecule():
     assert [name.partition("[")[2] for name in load(LONG).names] == [f"molecule {n}]" for n in (3, 4, 7, 9)]
 

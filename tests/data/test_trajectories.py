@@ -110,6 +110,15 @@ def test_slices_and_pickles_keep_the_description():
         data.dt = 1
 
 
+def test_indices_and_masks_choose_trajectories():
+    data = Trajectories([A, B, A[:2]], "2 ps", names=["a", "b", "c"])
+    for part in (data[[0, 2]], data[np.array([True, False, True])]):
+        assert (lists(part), part.names, part.dt) == ([A, A[:2]], ("a", "c"), 2)
+    for choice in ([True, False], [], [3]):
+        with pytest.raises(InputError):
+            data[choice]
+
+
 def test_paths_work_as_data(tmp_path):
     (tmp_path / "a").write_text("t (ns),x\n0,1\n2,1\n4,0\n")
     for data in (tmp_path / "a", str(tmp_path / "*"), [tmp_path / "a"]):

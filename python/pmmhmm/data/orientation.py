@@ -44,9 +44,21 @@ def rows_are_runs(matrix: np.ndarray) -> bool:
 def columns_may_be_runs(matrix: np.ndarray) -> bool:
     """Whether a matrix that should have a row per trajectory looks more as if it had a row per frame."""
     rows, columns = matrix.shape
-    if rows <= max(columns, FEW):
+    if rows > max(columns, FEW) and (columns == 1 or _correlations(matrix)[1] < _CLEAR_CORRELATION):
+        return True
+    return axis_with_memory(matrix) == 0
+
+
+def columns_look_like_runs(matrix: np.ndarray) -> bool:
+    """Whether the columns of a signal each have memory, are alike, and have nothing to do with each other."""
+    if matrix.shape[1] < 4 or axis_with_memory(matrix) != 0:
         return False
-    return columns == 1 or axis_with_memory(matrix) == 0 or _correlations(matrix)[1] < _CLEAR_CORRELATION
+    sample = np.ma.masked_invalid(matrix[:: len(matrix) // _SAMPLED_ROWS + 1, :FEW])
+    widths = sample.std(axis=0)
+    if not widths.max() < 2 * widths.min() or sample.mean(axis=0).std() > widths.mean():
+        return False
+    scores = ((sample - sample.mean(axis=0)) / widths).filled(0)
+    return bool(np.abs((scores[:, 1:] * scores[:, :-1]).mean(axis=0)).mean() < _CLEAR_CORRELATION)
 
 
 def frames_are_last(matrices: Sequence[np.ndarray]) -> bool:

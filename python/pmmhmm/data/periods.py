@@ -48,8 +48,9 @@ def values_outside_periods(arrays: Sequence[np.ndarray], periods: Sequence[Perio
         share = np.mean(np.abs(values - (low + high) / 2) > 0.52 * (high - low))
         if share > 0.01:
             return (
-                f"{share:.0%} of the values{f' in column {index}' * (len(periods) > 1)} lie outside their period of "
-                f"{low:.4g} to {high:.4g}, and are wrapped into it. They run from {values.min():.4g} to "
-                f"{values.max():.4g}: check that the period is in their unit, degrees or radians."
+                f"{share:.0%} of the values{f' in column {index}' * (len(periods) > 1)} lie outside their "
+                f"period of {low:.4g} to {high:.4g}, and are wrapped into it. They run from "
+                f"{values.min():.4g} to {values.max():.4g}: check that the period is in their unit, degrees "
+                "or radians."
             )
     return None

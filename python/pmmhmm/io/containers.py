@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from pmmhmm.data.arrays import is_scalar, numeric_array, trajectory_array
-from pmmhmm.data.orientation import rows_are_runs
+from pmmhmm.data.orientation import FEW, columns_may_be_runs, rows_are_runs
 from pmmhmm.data.units import Time
-from pmmhmm.errors import InputError
+from pmmhmm.errors import DataWarning, FormatError, InputError, warn
+from pmmhmm.io.columns import ROWS_TO_GUESS_FROM
 from pmmhmm.io.files import read_paths
 from pmmhmm.io.headings import Clock, Identity, clock_of, colour_columns, identity_of, name_and_unit, plain
 from pmmhmm.io.joining import Joined, join
@@ -21,15 +22,20 @@ from pmmhmm.io.readers.dataframes import pandas_table
 from pmmhmm.io.readers.matrices import holds_table, oriented, recordings_of_array, recordings_of_runs, runs_in
 from pmmhmm.io.readers.nested import read_nested
 from pmmhmm.io.reading import Options, Reading, Recording
+from pmmhmm.io.stamps import rises_evenly
 from pmmhmm.io.tables import recordings_of
 
 _LONE = "the data"
+_AS_THEY_STAND = "To take arrays as they stand, use pmmhmm.Trajectories(arrays, columns=[...])."
 _OPTION_OF_LOAD = re.compile(r"\b(column|dataset|allow_pickle|delimiter|decimal|encoding)=")
 
 
 def read_data(data: Any, options: Options, dt: Time | None, progress: bool | None = False) -> Joined:
     """`data` read with the user's `options`."""
     notes: dict[str, bool] = {}
+    is_sequence = isinstance(data, set | frozenset) or getattr(data, "ndim", 0) == 1
+    if is_sequence and len(data) and all(map(is_path, data)):
+        data = list(data)
     return join(
         _recordings(_unwrapped(data), Reading(_LONE, options, notes=notes), options, progress), dt, notes
     )
@@ -40,24 +46,40 @@ def read_without_options(
 ) -> Joined | np.ndarray | list[np.ndarray]:
     """`data` where the caller takes no options: a table in memory gives all its signals.
 
-    Arrays that hold nothing but frames come back as they are: a list of them, or the lone matrix whose meaning
-    depends on its use. So do all that have `n_columns` columns, and all whatever if that is 0.
+    Arrays that hold nothing but frames come back as they are: a list of them, or the lone matrix whose
+    meaning depends on its use. So do all that have `n_columns` columns, and all whatever if that is 0.
     """
     data = _unwrapped(data)
     for_files = Options(has_dt=dt is not None)
     reading = Reading(_LONE, dataclasses.replace(for_files, takes_several=True))
+    bare = _bare(data)
     try:
-        if (bare := _bare(data)) is None:
+        if bare is None:
             return join(_recordings(data, reading, for_files), dt, reading.notes)
+        if isinstance(data, list) and len(data) > FEW and n_columns != 0:
+            _check_nested_lists(data, bare)
         longest = bare if isinstance(bare, np.ndarray) else max(bare, key=np.size, default=np.empty(0))
-        if longest.ndim == 1 or n_columns in (0, longest.shape[-1]):
+        if longest.ndim < 2 or n_columns in (0, longest.shape[-1]):
             return _as_it_is(bare)
         return _with_discoveries(bare, dt, reading)
     except InputError as error:
+        if bare is not None and isinstance(error, FormatError):
+            raise InputError(f"{error} {_AS_THEY_STAND}") from None
         if not (option := _OPTION_OF_LOAD.search(str(error))):
             raise
         advice = f"That is an option of pmmhmm.load: pass pmmhmm.load(data, {option[0]}...) as the data."
         raise type(error)(f"{error} {advice}") from None
+
+
+def _check_nested_lists(data: list[Any], rows: Sequence[np.ndarray] | np.ndarray) -> None:
+    """Many short lists of one length may be the rows of a table."""
+    is_short = isinstance(data[0], list | tuple) and rows[0].ndim == 1 and 0 < len(rows[0]) <= FEW
+    if is_short and len({row.shape for row in rows}) == 1 and columns_may_be_runs(np.array(rows)):
+        warn(
+            f"Each of the {len(rows):,} lists of {len(rows[0])} values is read as a trajectory. If each is a "
+            "frame, pass numpy.array(data).",
+            DataWarning,
+        )
 
 
 def _as_it_is(bare: np.ndarray | list[np.ndarray]) -> np.ndarray | list[np.ndarray]:
@@ -99,7 +121,7 @@ def _with_discoveries(
     if not any(reading.notes.values()):
         found = " ".join(note.removeprefix(f"{_LONE}: ") for note in reading.notes)
         reading.notes.clear()
-        reading.warn(f"{found} To take arrays as they stand, use pmmhmm.Trajectories(arrays, columns=[...]).")
+        reading.warn(f"{found} {_AS_THEY_STAND}")
     return join(recordings, dt, reading.notes)
 
 
@@ -152,11 +174,20 @@ def _unwrapped(data: Any) -> Any:
     items = list(data)
     if items and is_scalar(items[0]):
         return trajectory_array(items, "The data")
+    if len(items) == 2 and _are_times_and_values(*items):
+        return np.column_stack(items)
     if items and all(
         isinstance(item, tuple) and len(item) == 2 and hasattr(item[1], "iloc") for item in items
     ):
         return [item[1] for item in items]  # the pairs of a groupby
     return items
+
+
+def _are_times_and_values(first: Any, second: Any) -> bool:
+    if not all(type(each) is np.ndarray and each.ndim == 1 for each in (first, second)):
+        return False
+    is_pair = first.dtype.kind in "iuf" and second.dtype.kind == "f" and len(first) == len(second)
+    return is_pair and len(first) >= ROWS_TO_GUESS_FROM and rises_evenly(first) and not rises_evenly(second)
 
 
 def _bare(data: Any) -> np.ndarray | list[np.ndarray] | None:

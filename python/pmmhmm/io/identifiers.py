@@ -16,7 +16,7 @@ from pmmhmm.io.headings import Clock, Identity, identity_of, names_states
 from pmmhmm.io.stamps import rises_evenly
 
 _SAMPLE = 2000
-_SHORTEST_GUESSED_RUN = 5
+_SHORTEST_RUN = 5  # on average, for a few blocks of rows to be taken for runs
 _DATE = re.compile(r"\d:\d\d|\d[./-]\d+[./-]\d")
 
 
@@ -32,7 +32,7 @@ def identifiers(columns: Sequence[Column], signals: Collection[int], *, may_gues
     """The columns that tell trajectories apart, among those that the user did not choose as `signals`."""
     found: list[int] = []
     for index, column in enumerate(columns if len(columns) > 1 else ()):
-        if index not in signals and (may_guess or _identity(column)) and _may_identify(column, len(columns)):
+        if index not in signals and (may_guess or _identity(column)) and _may_identify(column, columns):
             found += [index] if _identifies(columns, index, found) else []
     return found
 
@@ -73,18 +73,22 @@ def _identity(column: Column) -> Identity:
     return column.identity or identity_of(column.name or "")
 
 
-def _may_identify(column: Column, width: int) -> bool:
+def _may_identify(column: Column, columns: Sequence[Column]) -> bool:
     """What the heading and the first values allow."""
     key = column.codes if column.values is None else column.values
-    if key is None or not len(key) or column.clock > Clock.GUESSED or column.unit or column.period:
+    if key is None or not len(key) or column.unit or column.period:
         return False
+    if column.clock > Clock.GUESSED:  # "index", "no" or "sample" may count rows or molecules
+        is_vague = column.clock == Clock.COUNTER and not re.search("frame|step", (column.name or "").lower())
+        if not is_vague or any(map(_identity, columns)):
+            return False
     if not np.isfinite(key[:_SAMPLE]).any():
         return False
     if _identity(column) == Identity.CERTAIN:
         return True
     if column.values is None:
         return bool(_identity(column)) or not _DATE.search(column.texts[0])
-    is_open = _identity(column) or (width <= FEW and not names_states(column.name or ""))
+    is_open = _identity(column) or (len(columns) <= FEW and not names_states(column.name or ""))
     return bool(is_open) and not is_continuous(key[:_SAMPLE])
 
 
@@ -103,7 +107,9 @@ def _identifies(columns: Sequence[Column], index: int, found: Sequence[int]) -> 
             return True
         keys = [key, *(_key(columns[other], rows) for other in found)]
         blocks = np.column_stack([each[_block_starts(keys)] for each in keys])
-        if len(key) < len(blocks) * (2 if identity else _SHORTEST_GUESSED_RUN) and len(starts) > 1:
+        if len(starts) > 1 and len(key) < len(blocks) * (
+            2 if identity or len(blocks) > FEW else _SHORTEST_RUN
+        ):
             return False
         if len(np.unique(blocks, axis=0)) < len(blocks):  # it comes back to a value, as states do
             return False
@@ -135,8 +141,9 @@ def _counts_runs(
     if len(numbers) == 1:
         follower = columns[1].values
         return index == 0 and not columns[0].name and follower is not None and rises_evenly(follower)
-    if is_continuous(numbers) or (index and columns[index].name and clocks):
+    if is_continuous(numbers):
         return False
-    if len(numbers) == 2:  # 0 and then 1 may well be a state
-        return index == 0 and numbers[1] > max(numbers[0], 1)
-    return len(numbers) > 4 or bool((numbers[1:] > numbers[:-1]).all())
+    if index and columns[index].name and clocks:  # beside a time that runs on, it is more likely a signal
+        return len(numbers) > 4 and bool((np.diff(numbers) == 1).all())
+    is_rising = bool((numbers[1:] > numbers[:-1]).all())
+    return len(numbers) > 4 or (is_rising and (len(numbers) > 2 or index == 0))

@@ -47,8 +47,8 @@ def join(recordings: Sequence[Recording], dt: Time | None, notes: dict[str, bool
     }
     if bias:
         warn(
-            f"This looks like a biased run ({listing(bias[:3])}), so its rates and populations are not those of the "
-            "molecule. Kinetics need a run without bias.",
+            f"This looks like a biased run ({listing(bias[:3])}), so its rates and populations are not those "
+            "of the molecule. Kinetics need a run without bias.",
             DataWarning,
         )
     doubts = [message for message, is_warning in notes.items() if is_warning]

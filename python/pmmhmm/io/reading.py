@@ -67,7 +67,8 @@ class Reading:
             raise
         except BaseException as error:  # a panic in a Rust library is no Exception
             raise self.error(
-                f"{library} cannot read it ({error}). It may be damaged, cut short or protected by a password."
+                f"{library} cannot read it ({error}). It may be damaged, cut short or protected by a "
+                "password."
             ) from error
 
     def chosen_parts(self, names: Sequence[str], kind: str) -> list[str]:

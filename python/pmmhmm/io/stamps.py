@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from pmmhmm._types import Floats, Integers
-from pmmhmm.data.arrays import is_continuous
 from pmmhmm.io.digits import Digits, digits_used
 
 _SAMPLE = 2000
@@ -55,8 +54,8 @@ def rises_evenly(values: np.ndarray, starts: Sequence[int] | Integers = (), *, n
         forward = steps[steps > 0]
         if len(forward) < (1 if named else 2):
             return False
-        restarts = (0.1 if is_continuous(sample) else 0.01) * len(steps)
-        if not named and np.count_nonzero(steps < 0) > max(1, restarts):
+        restarts = np.count_nonzero(sample[1:] == sample[0]) if len(steps) >= 10 * np.sum(steps < 0) else 0
+        if not named and np.count_nonzero(steps < 0) > max(1, 0.01 * len(steps), restarts):
             return False
         tolerance = 0.4 if named or len(steps) >= 10 else 0.02
         even = np.abs(steps / _lower_median(forward) - 1) <= tolerance

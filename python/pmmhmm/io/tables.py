@@ -71,6 +71,7 @@ def _clocks(table: Table, identifying: Sequence[int], runs: Runs | None) -> list
         starts = () if runs is None or len(runs.starts) == len(values) else runs.starts
         named = column.clock > Clock.GUESSED
         is_known = column.clock == Clock.NAMED or (table.has_known_roles and not named)
+        is_known = is_known or (len(starts) > 1 and (column.name or "").lower() in ("frame", "t"))
         if is_known or (len(columns) > 1 and rises_evenly(values, starts, named=named)):
             found.append(index)
     return sorted(found, key=lambda i: (not is_physical(columns[i].time_unit), -columns[i].clock))
@@ -94,6 +95,12 @@ def _recording(table: Table, wanted: Sequence[str | int], reading: Reading) -> R
     if not clocks:
         _report_text(columns, roles.identifiers, not asked, reading)
     signal = [columns[index] for index in chosen]
+    is_bare = len(signal) > 2 and len(arrays) == 1 and not (clocks or any(column.name for column in signal))
+    if is_bare and axis_with_memory(arrays[0]) == 1:
+        reading.warn(
+            "each row is read as a frame, but the values hang together along the rows. If each row is a "
+            "trajectory, pass list(array) in Python."
+        )
     headings = tuple(columns[index].name or f"column {index}" for index in chosen)
     units, periods = {column.unit for column in signal}, tuple(column.period for column in signal)
     if doubt := values_outside_periods(arrays, periods):
@@ -181,8 +188,8 @@ def _unasked(table: Table, signals: list[int], reading: Reading) -> list[int]:
         ]
         if 0 < len(ramps) < len(signals):
             reading.warn(
-                f"column {described(columns, ramps)} rises evenly and is not used. If it is the time, name it "
-                '"time"; if it is a signal, choose it with column= (--column).'
+                f"column {described(columns, ramps)} rises evenly and is not used. If it is the time, name "
+                'it "time"; if it is a signal, choose it with column= (--column).'
             )
             return [index for index in signals if index not in ramps]
     return signals
@@ -260,13 +267,13 @@ def _report(
         column = columns[index]
         if column.values is not None and not (column.identity or identity_of(column.name or "")):
             reading.warn(
-                f"column {described(columns, [index])} seems to number the molecules or runs, so it splits the "
-                "table into trajectories. If it is a signal, choose it with column= (--column)."
+                f"column {described(columns, [index])} seems to number the molecules or runs, so it splits "
+                "the table into trajectories. If it is a signal, choose it with column= (--column)."
             )
     if clocks and columns[clocks[0]].clock == Clock.GUESSED and clocks[0] > min(chosen):
         reading.warn(
-            f"column {described(columns, clocks)} rises evenly, so it is taken for the time. If it is a signal, "
-            "choose it with column= (--column)."
+            f"column {described(columns, clocks)} rises evenly, so it is taken for the time. If it is a "
+            "signal, choose it with column= (--column)."
         )
 
 

@@ -24,7 +24,8 @@ def arrange(
 ) -> tuple[list[np.ndarray], Step | None]:
     """The rows of `values` as evenly spaced trajectories, and their time step.
 
-    The rows at `starts` begin a trajectory, whatever their time. Raises `UnevenTimesError` if the stamps lie on no grid.
+    The rows at `starts` begin a trajectory, whatever their time.
+    Raises `UnevenTimesError` if the stamps lie on no grid.
     """
     if stamps.dtype.kind != "f" and len(stamps) and stamps.max() > 2**53:
         stamps = stamps - stamps.min()  # nanoseconds since 1970 do not fit in a float

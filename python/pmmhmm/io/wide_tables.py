@@ -31,8 +31,8 @@ def tables_side_by_side(table: Table, wanted: Sequence[str | int], reading: Read
     }
     if tuple(wanted) == ALL:
         reading.warn(
-            f"its columns are taken as signals of the same frames, but look like {len(traces):,} trajectories "
-            "side by side. To read them so, choose no column, or the quantities by name."
+            f"its columns are taken as signals of the same frames, but look like {len(traces):,} "
+            "trajectories side by side. To read them so, choose no column, or the quantities by name."
         )
         return [table]
     if not all(plain(part) in quantities for item in wanted for part in str(item).split(",")):

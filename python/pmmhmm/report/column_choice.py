@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pmmhmm.data.arrays import is_continuous, sample_of
-from pmmhmm.data.orientation import FEW
+from pmmhmm.data.orientation import FEW, columns_look_like_runs, rows_are_runs
 from pmmhmm.data.phrases import listing
-from pmmhmm.errors import InputError
+from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.io.headings import colour_columns
 from pmmhmm.loading import load, load_all_signals
 from pmmhmm.trajectories import Trajectories, column_names, selected_columns
@@ -26,15 +27,21 @@ def paths_in(data: Any) -> list[str] | None:
 def read(source: Any, options: Mapping[str, Any], width: int | None = None) -> tuple[Trajectories, list[str]]:
     """Any data with the `options` of `load`, read once, and a sentence for each choice made.
 
-    Of several signals, all are taken if there are `width` of them; else donor and acceptor, if they are named;
-    else the continuous ones.
+    Of several signals, all are taken if there are `width` of them; else donor and acceptor, if they are
+    named; else the continuous ones.
     """
     if options.get("column") is not None or isinstance(source, Trajectories):
         return load(source, **options), []
     data = load_all_signals(source, **options)
-    is_matrix_of_runs = data._matrix is not None and data.n_columns > FEW
-    if data.n_columns == 1 or data.preparation or is_matrix_of_runs:
+    if data.n_columns == 1 or data.preparation or (data._matrix is not None and rows_are_runs(data._matrix)):
         return data, []
+    is_one_kind = len({re.sub(r"\d", "", name) for name in column_names(data)}) == 1 and not any(data.periods)
+    if width is None and len(data) == 1 and is_one_kind and columns_look_like_runs(data[0]):
+        warn(
+            f"The {data.n_columns:,} columns are taken as signals of the same frames, but look like separate "
+            'traces. If they are, head them "trace 1", "trace 2" and so on, or pass list(array.T).',
+            DataWarning,
+        )
     names, everything = column_names(data), list(range(data.n_columns))
     continuous = [index for index, is_so in enumerate(is_continuous(sample_of(data))) if is_so]
     colours = colour_columns(names)

@@ -21,6 +21,8 @@ from pmmhmm.io.readers.entries import Companions, Entry, described_entries
 from pmmhmm.io.readers.matrices import oriented, recordings_of_runs, runs_in
 from pmmhmm.io.reading import Reading, Recording, numbered
 
+_CHANNEL = re.compile(r"(ch|chan|channel|colou?r|cy)[ _]?\d+", re.IGNORECASE)
+_MANY = ("traces", "trajectories", "sweeps", "runs", "molecules")
 _SMD = re.compile(r"(.*/)?data/(index|values(/[^/]+)?)")
 
 
@@ -91,7 +93,8 @@ def _choice(
 
 
 def _is_series(entries: Sequence[Entry]) -> bool:
-    return len({re.sub(r"\d+", "0", entry.name) for entry in entries}) == 1
+    are_channels = len({entry.leaf for entry in entries if _CHANNEL.fullmatch(entry.leaf)}) > 1
+    return not are_channels and len({re.sub(r"\d+", "0", entry.name) for entry in entries}) == 1
 
 
 def _is_numbered(entry: Entry) -> bool:
@@ -179,6 +182,8 @@ def _runs(
 ) -> list[list[np.ndarray]]:
     """The trajectories in each of `entries`, which go side by side and so share one orientation."""
     first = entries[0]
+    if not all(entry.size for entry in entries):
+        return [[np.empty(0)] for _ in entries]
     split = [companions.split(entry) for entry in entries]
     if all(split):
         return [
@@ -194,18 +199,21 @@ def _runs(
         matrices = [numeric_array(entry.array, entry.name) for entry in entries]
         rows, columns = first.shape
         is_timed = rows != columns and n_times in (rows, columns)
-        are_colours = all(is_colour(entry.leaf) for entry in entries) and tuple(wanted) in ((), ALL)
-        if len(entries) > 1 or is_timed or are_colours:
-            axis = first.shape.index(n_times or 0) if is_timed else _axis_of_frames(matrices[0], are_colours)
-            is_by_trajectory = are_colours or (axis == 1 and (len(entries) > 1 or not wanted))
+        is_one_quantity = all(is_colour(entry.leaf) or plain(entry.leaf) in _MANY for entry in entries)
+        is_one_quantity &= len(entries) > 1 or not wanted
+        if len(entries) > 1 or is_timed or is_one_quantity:
+            axis = (
+                first.shape.index(n_times or 0) if is_timed else _axis_of_frames(matrices[0], is_one_quantity)
+            )
+            is_by_trajectory = is_one_quantity or (axis == 1 and (len(entries) > 1 or not wanted))
             _tell_orientation(entries, axis, is_by_trajectory, is_timed, reading)
             matrices = [matrix.T if axis else matrix for matrix in matrices]
             return [list(matrix.T) if is_by_trajectory else [matrix] for matrix in matrices]
     return [runs_in(entry.array, f"{reading.name}:{entry.name}", wanted, reading) for entry in entries]
 
 
-def _axis_of_frames(matrix: np.ndarray, are_colours: bool) -> int:
-    axis = axis_with_memory(matrix) if are_colours else None
+def _axis_of_frames(matrix: np.ndarray, is_one_quantity: bool) -> int:
+    axis = axis_with_memory(matrix) if is_one_quantity else None
     return int(rows_are_runs(matrix)) if axis is None else axis
 
 
@@ -216,8 +224,8 @@ def _tell_orientation(
     read = f"{count:,} {'trajectories' if is_by_trajectory else 'columns'} of {n_frames:,} frames"
     is_doubtful = not is_timed and count > (n_frames if is_by_trajectory else FEW)
     (reading.warn if is_doubtful else reading.note)(
-        f"{described_entries(entries)}: each is read as {read}. If that is wrong, save a row for each trajectory, "
-        "or trajectories × frames × columns, with the times beside them."
+        f"{described_entries(entries)}: each is read as {read}. If that is wrong, save a row for each "
+        "trajectory, or trajectories × frames × columns, with the times beside them."
     )
 
 
@@ -233,11 +241,16 @@ def _side_by_side(entries: Sequence[Entry], companions: Companions, reading: Rea
     if len({(tuple(map(len, runs)), step) for runs, step in zip(parts, steps, strict=True)}) > 1:
         raise InputError(
             f"{reading.name}: {described_entries(entries)} differ in their frames, so they cannot be columns "
-            "of the same data. Choose with column= (--column), or read each as a trajectory with dataset= (--dataset)."
+            "of the same data. Choose with column= (--column), or read each as a trajectory with dataset= "
+            "(--dataset)."
         )
     headings = [
         Column(
-            None, name=entry.leaf if run.ndim == 1 else f"{entry.leaf}[{index}]", unit=_heading(entry).unit
+            None,
+            name=(entry.leaf if reading.options.column else _heading(entry).name)
+            if run.ndim == 1
+            else f"{entry.leaf}[{index}]",
+            unit=_heading(entry).unit,
         )
         for entry, run in zip(entries, (max(runs, key=len) for runs in parts), strict=True)
         for index in range(math.prod(run.shape[1:]))

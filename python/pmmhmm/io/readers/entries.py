@@ -12,12 +12,14 @@ import numpy as np
 from pmmhmm.data.arrays import numeric_array, split_by_lengths
 from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import UNSTATED, time_unit_named
-from pmmhmm.io.columns import Column
+from pmmhmm.io.columns import ROWS_TO_GUESS_FROM, Column
 from pmmhmm.io.headings import Clock, clock_of, identity_of, name_and_unit, plain
 from pmmhmm.io.identifiers import identifiers
 from pmmhmm.io.readers.dataframes import column_of
 from pmmhmm.io.reading import Reading, Step
 from pmmhmm.io.stamps import rises_evenly
+
+_MOST_SEARCHED = 4
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,11 @@ class Companions:
                 for entry, role in roles
                 if entry.is_list or role not in ("identifier", "counter")
             ]
+        if not (
+            reading.options.column or reading.options.dataset or any(role == "time" for _, role in roles)
+        ):
+            guess = _unnamed_times([entry for entry, role in roles if not role and entry.size > 1], reading)
+            roles = [(entry, "time" if entry is guess else role) for entry, role in roles]
         self.names = {entry.name for entry, role in roles if role}
         self.unused = {entry.name for entry, role in roles if role}
         self._found = {(entry.group, role): entry for entry, role in roles if role}
@@ -122,8 +129,8 @@ class Companions:
             parts = _aligned(source, lengths)
             if parts is None and role == "time":
                 self._reading.warn(
-                    f"the times in {described_entries([source])} do not fit {described_entries([entry])} and are "
-                    "not used. Give dt= (--dt)."
+                    f"the times in {described_entries([source])} do not fit {described_entries([entry])} and "
+                    "are not used. Give dt= (--dt)."
                 )
             for own, part in zip(columns, parts or (), strict=False):
                 own.append(column_of(part, source.leaf))
@@ -171,6 +178,29 @@ def _role(entry: Entry) -> str | None:
     if clock and entry.array.dtype.kind in "iuf" and rises_evenly(entry.array.ravel(), named=True):
         return "counter" if clock == Clock.COUNTER else "time"
     return None
+
+
+def _unnamed_times(entries: Sequence[Entry], reading: Reading) -> Entry | None:
+    """Among a few arrays, the one vector that rises evenly and is as long as all the others."""
+    if not 1 < len(entries) <= _MOST_SEARCHED:
+        return None
+    fitting = [
+        each for each in entries if each.is_vector and all(each.size in other.shape for other in entries)
+    ]
+    rising = [
+        each
+        for each in fitting
+        if each.size >= ROWS_TO_GUESS_FROM
+        and each.array.dtype.kind in "iuf"
+        and rises_evenly(each.array.ravel())
+    ]
+    if len(rising) != 1:
+        return None
+    reading.warn(
+        f'"{rising[0].name}" rises evenly, so it is taken for the time. If it is a signal, choose it with '
+        "column= (--column)."
+    )
+    return rising[0]
 
 
 def _aligned(source: Entry, lengths: Sequence[int]) -> list[np.ndarray] | None:

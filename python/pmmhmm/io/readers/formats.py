@@ -22,7 +22,10 @@ from pmmhmm.io.reading import Reading, Recording
 _NPY = b"\x93NUMPY"
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _HEAD_BYTES = 4096 + len(_HDF5)
-_COORDINATES = 'it holds coordinates, which need a topology. Read it with pmmhmm.load(path, topology="protein.pdb") (--topology).'
+_COORDINATES = (
+    "it holds coordinates, which need a topology. Read it with "
+    'pmmhmm.load(path, topology="protein.pdb") (--topology).'
+)
 _PICKLE = "pickles are not read. If you trust it, unpickle it yourself and save the arrays with numpy.savez."
 _ADVICE = {
     **dict.fromkeys((".xtc", ".trr", ".dcd", ".nc"), _COORDINATES),

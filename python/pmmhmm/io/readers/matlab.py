@@ -86,7 +86,7 @@ def _unpacked_size(path: Path) -> int:
 
 
 def _plain(value: Any, depth: int = 0) -> Any:
-    """Structs as dicts, cell and struct arrays as lists, and text as str. Sparse matrices and objects are None."""
+    """Structs as dicts, cell and struct arrays as lists, text as str, and other objects as None."""
     if type(value) is not np.ndarray or depth > DEEPEST:
         return None
     if value.dtype.names:

@@ -42,7 +42,8 @@ def runs_in(array: np.ndarray, name: str, wanted: Sequence[str | int], reading: 
     if array.ndim == 3:
         if array.size and columns_may_be_runs(array[:, :, -1]):
             reading.warn(
-                "the array of shape {} is read as {:,} trajectories of {:,} frames. If the frames run along its "
+                "the array of shape {} is read as {:,} trajectories of {:,} frames. If the frames run along "
+                "its "
                 "first axis, swap the first two with array.swapaxes(0, 1).".format(array.shape, *array.shape)
             )
         return oriented(list(array), name, wanted, reading)
@@ -103,8 +104,8 @@ def oriented(
     elif frames_are_last(matrices):
         tell = reading.warn if len(widths) == 1 else reading.note
         tell(
-            f"an array of shape {first.shape} is read as {first.shape[1]:,} frames of {len(first)} columns. If each "
-            "row is a frame, name the columns with pmmhmm.Trajectories(arrays, columns=[...])."
+            f"an array of shape {first.shape} is read as {first.shape[1]:,} frames of {len(first)} columns. "
+            "If each row is a frame, name the columns with pmmhmm.Trajectories(arrays, columns=[...])."
         )
     else:
         if (
@@ -114,8 +115,8 @@ def oriented(
             and not rows_are_alike(first)
         ):
             reading.warn(
-                f"an array of shape {first.shape} is read as {len(first):,} frames of {first.shape[1]:,} columns. "
-                "If the frames run along its last axis, transpose each array."
+                f"an array of shape {first.shape} is read as {len(first):,} frames of {first.shape[1]:,} "
+                "columns. If the frames run along its last axis, transpose each array."
             )
         return runs
     return [run.T for run in runs]

@@ -43,7 +43,7 @@ def read_json(stream: IO[bytes], head: bytes, reading: Reading) -> list[Recordin
 
 
 def read_nested(document: Any, reading: Reading) -> list[Recording]:
-    """The chosen arrays. A field of a dict is "name/field", and that of a list of dicts holds trajectories."""
+    """The chosen arrays. A field of a dict is "name/field"; that of a list of dicts holds trajectories."""
     return read_entries(list(_entries("", document)), reading)
 
 

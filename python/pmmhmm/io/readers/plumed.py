@@ -63,8 +63,9 @@ def read_plumed(pieces: Iterable[Piece], reading: Reading) -> list[Recording]:
                 column.period = (low, high)
             else:
                 reading.warn(
-                    f'the "#! SET" bounds of {name}, {bounds["min", name]} and {bounds["max", name]}, are not '
-                    "understood, so it is not taken as periodic. Write them as numbers or as multiples of pi."
+                    f'the "#! SET" bounds of {name}, {bounds["min", name]} and {bounds["max", name]}, are '
+                    "not understood, so it is not taken as periodic. Write them as numbers or as multiples "
+                    "of pi."
                 )
         column.is_bias = column.is_bias or bool(_OF_A_BIAS.fullmatch(name))
     if {"height", "biasf"} <= set(parts[0].names):

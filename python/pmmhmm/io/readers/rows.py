@@ -18,7 +18,8 @@ from pmmhmm.io.reading import Reading
 _RETRY_LINES = 128
 _MOST_SUMMARY_LINES = 6
 _SUMMARY = re.compile(
-    r'[\s",;|]*(grand total|total|sum|summe|mean|average|avg|median|std|stdev|sd|min|max)[:"]*(\s*[,;|\t]| +[\d-])',
+    r'[\s",;|]*(grand total|total|sum|summe|mean|average|avg|median|std|stdev|sd|min|max)'
+    r'[:"]*(\s*[,;|\t]| +[\d-])',
     re.IGNORECASE,
 )
 _TRAILING_COMMENT = re.compile(r"\s[#%](?![A-Z/0]+[!?]|N/A).*|(?<=\d)#(?![A-Z]{3}).*")
@@ -38,7 +39,7 @@ class Layout:
 
 
 class Rows:
-    """Collects the rows of one table. Text columns hold NaN or their `codes`; dates are in seconds from the first."""
+    """Collects the rows of one table. Text is NaN or its code; dates are in seconds from the first."""
 
     def __init__(self, layout: Layout, reading: Reading, only_line: int | None = None) -> None:
         check_width(layout.width, reading.name)

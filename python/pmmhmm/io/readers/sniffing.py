@@ -219,6 +219,7 @@ def _check_no_thousands_points(rows: Sequence[Sequence[str]], reading: Reading) 
         grouped, whole = ([float(cell) for cell in cells if ("." in cell) == has] for has in (True, False))
         if grouped and whole and 3 * max(grouped) < min(whole):
             raise reading.error(
-                f"the point in {max(grouped):.3f} may group thousands, as the same column holds {max(whole):g}. "
-                'Save the file without grouping, or give decimal="." if it is a decimal point.'
+                f"the point in {max(grouped):.3f} may group thousands, as the same column holds "
+                f'{max(whole):g}. Save the file without grouping, or give decimal="." if it is a decimal '
+                "point."
             )

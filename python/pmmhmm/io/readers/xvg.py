@@ -1,4 +1,4 @@
-"""Grace files, as GROMACS and cpptraj write them: commands after @, and sets of rows in one or more graphs."""
+"""Grace files, as GROMACS and cpptraj write them: commands after @, and sets of rows in graphs."""
 
 from __future__ import annotations
 
@@ -138,6 +138,7 @@ def _table(data: _Set, shared: dict[str, str]) -> Table:
             column = Column(matrix[:, index])
         column.aliases = (legend,) if legend else ()
         column.clock = Clock.NO
+        column.is_bias |= bool(_PULLING.match(title)) and (legend or "").endswith(" ref")
         # gmx energy lists the units of all its columns in the one label, as "(kJ/mol), (K)".
         column.unit = column.unit or (y_unit if ")," not in y_name else None)
         columns.append(column)
