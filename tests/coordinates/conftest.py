@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pmmhmm.toy_peptide import peptide_and_ligand
+from pmmhmm.systems import peptide_and_ligand
 
 
 @pytest.fixture(scope="session")

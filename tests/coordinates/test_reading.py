@@ -86,11 +86,7 @@ def test_the_pentapeptide_has_the_published_torsions(md, shared_data):
 def test_dt_comes_from_the_whole_span(toy, md, tmp_path, start):
     run = md.load(toy[0] / "run0.xtc", top=toy[0] / "peptide.pdb")[:600]
     run.time = start + 0.2 * np.arange(600)
-    if start > 1e6:  # single precision no longer shows each step
-        with pytest.warns(DataWarning, match="too few digits"):
-            data = load(save(run, tmp_path / "late.xtc"), topology=run.topology)
-    else:
-        data = load(save(run, tmp_path / "late.xtc"), topology=run.topology)
+    data = load(save(run, tmp_path / "late.xtc"), topology=run.topology)
     assert (data.dt, data.lengths[0]) == (pytest.approx(0.2, rel=1e-3), 600)
 
 

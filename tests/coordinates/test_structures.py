@@ -1,3 +1,6 @@
+import ctypes
+import sys
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -9,7 +12,7 @@ from pmmhmm import InputError, load
 from pmmhmm.models.contrasts import telling_features
 from pmmhmm.models.structures import save_starts, save_structures, with_topology
 from pmmhmm.plot.structures import structures
-from pmmhmm.toy_peptide import peptide_and_ligand
+from pmmhmm.systems import peptide_and_ligand
 
 
 def analysed(folder, **options):
@@ -68,6 +71,16 @@ def test_a_model_file_needs_only_the_topology_to_write_structures(fitted, toy, t
     data = with_topology(pmmhmm.load_model(tmp_path / "model"), toy[0], toy[0] / "peptide.pdb")
     ours, theirs = (save_starts(each, [[1, 9]], tmp_path)[0].read_text() for each in (data, fitted[0]))
     assert ours == theirs
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="flushes the C library of Unix")
+def test_a_frame_fetched_twice_from_a_dcd_file_prints_nothing(split, tmp_path, capfd):
+    split.save(str(tmp_path / "run.dcd"))
+    data = load(tmp_path / "run.dcd", topology=split.topology, dt="1 ns")
+    first, second = save_starts(data, [[0, 5], [0, 5]], tmp_path)
+    ctypes.CDLL(None).fflush(None)
+    assert first.read_text() == second.read_text()
+    assert capfd.readouterr().out == ""
 
 
 def test_frames_without_coordinates_are_refused(fitted, tmp_path):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -82,11 +83,12 @@ def places_of(data: Any, rows: Any) -> list[Place]:
     step, rows, places = _features_of(data), np.asarray(rows), []
     if rows.dtype.kind not in "iu" or rows.shape[1:] != (2,):
         raise InputError("The frames must be whole numbers in rows of (trajectory, frame).")
+    uses = Counter(data.names)
     for trajectory, frame in rows.tolist():
         if not (0 <= trajectory < len(data) and 0 <= frame < data.lengths[trajectory]):
             raise InputError(f"The data has no frame {frame} of a trajectory {trajectory}.")
         origin = step.origins.get(name := data.names[trajectory])
-        if origin is None or len(origin.rows) != data.lengths[trajectory]:
+        if origin is None or uses[name] > 1 or len(origin.rows) != data.lengths[trajectory]:
             raise InputError(
                 f"{name} was renamed, cut or joined to others after it was loaded, so its coordinates cannot "
                 "be found. Load all files in one call."

@@ -62,7 +62,7 @@ def structures(model: Any, data: Any, ax: Axes | None = None, *, n: int = 20, se
         for lines, ink, width, opacity in (
             (view[1:, backbone].reshape(-1, 2, 2), colour, 0.7, 0.35),
             (view[0, sticks], style.INK, 0.9, 1.0),
-            (view[0, backbone], colour, 2.4, 1.0),
+            (view[0, backbone], colour, 2.4 if len(backbone) < 80 else 1.4, 1.0),
         ):
             ax.add_collection(
                 LineCollection(lines, colors=ink, linewidths=width, alpha=opacity, capstyle="round")

@@ -15,7 +15,7 @@ from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.limits import MAX_COLUMNS
 from pmmhmm.preparation.wild_frames import usable_frames
-from pmmhmm.trajectories import Trajectories, as_trajectories, matched_columns
+from pmmhmm.trajectories import Trajectories, as_signal, as_trajectories, matched_columns
 
 _RANK_TOLERANCE = 1e-9  # on eigenvalues of the correlation matrix; above the rounding of float32 input
 _KINETIC_VARIANCE = 0.95
@@ -87,7 +87,7 @@ class TICA:
         return (_features(frames, self.periods) - self.mean) @ self.components
 
     def _signal(self, features: Any) -> Trajectories:
-        signal = matched_columns(as_trajectories(features, signal=True), self.columns)
+        signal = matched_columns(as_signal(features, len(self.periods)), self.columns)
         if signal.n_columns != len(self.periods):
             raise InputError(
                 f"The projection was made from {len(self.periods)} columns, but these data have "

@@ -8,6 +8,7 @@ import mmap
 import os
 import re
 import sys
+import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ from pmmhmm.io.coordinates.frames import Frames, Reader, as_slice
 from pmmhmm.io.coordinates.gromacs import Trr, Xtc
 
 _NM_PER_ANGSTROM = np.float32(0.1)
+_OUTPUT_LOCK = threading.Lock()
 
 
 def open_source(source: Source) -> Reader:
@@ -149,7 +151,7 @@ def _without_c_output() -> Iterator[None]:
     """The dcd library chats on standard output, where the command line writes its results."""
     library = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
     library.fflush(None)
-    with contextlib.ExitStack() as stack:
+    with _OUTPUT_LOCK, contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # there may be no standard output
             kept = os.dup(1)
             stack.callback(os.close, kept)
