@@ -144,7 +144,7 @@ class _Search:
             image = apply(vector)
             image -= (back := before @ image) * before
             image -= (along := vector @ image) * vector
-            norm = max(np.linalg.norm(image), 1e-100)
+            norm = max(float(np.linalg.norm(image)), 1e-100)
             recurrence[step - 1, step], recurrence[step : step + 2, step] = back, (along, norm)
             height, height_before = ((values - along) * height - back * height_before) / norm, height
             vector, before = image / norm, vector

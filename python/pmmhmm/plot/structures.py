@@ -67,10 +67,12 @@ def structures(model: Any, data: Any, ax: Axes | None = None, *, n: int = 20, se
             ax.add_collection(
                 LineCollection(lines, colors=ink, linewidths=width, alpha=opacity, capstyle="round")
             )
-        ax.scatter(*points.T, s=5, color=style.GREY, linewidths=0, alpha=0.7)
+        ax.scatter(points[:, 0], points[:, 1], s=5, color=style.GREY, linewidths=0, alpha=0.7)
+        x, y = corner + size * (0.5, 1.04)
         title = f"state {model.state_names[state]} ({100 * model.populations[state]:.3g}%)"
         ax.text(
-            *(corner + size * (0.5, 1.04)),
+            x,
+            y,
             title,
             ha="center",
             va="bottom",

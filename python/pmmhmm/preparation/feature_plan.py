@@ -55,7 +55,9 @@ class Plan:
         check_match(frame, topology.n_atoms, bonds, name)
         molecule = molecules(topology, frame)
         residue = np.array([atom.residue.index for atom in topology.atoms])
-        measures, columns, atoms = [], [], np.arange(topology.n_atoms)
+        measures: list[Measure] = []
+        columns: list[str] = []
+        atoms = np.arange(topology.n_atoms)
         if not callable(features):
             measures, columns = measures_for(features, between, topology, molecule)
             atoms = np.unique(np.concatenate([measure.atoms.ravel() for measure in measures]))
@@ -80,7 +82,7 @@ class Plan:
 
     def _with_function(self, function: Callable[[Any], Any], topology: Topology, frame: Frames) -> Plan:
         # Two frames, as a function that squeezes its result would lose the axis of one.
-        twice = Frames(*(None if part is None else np.repeat(part, 2, axis=0) for part in frame))
+        twice = Frames._make(None if part is None else np.repeat(part, 2, axis=0) for part in frame)
         result = function(_as_mdtraj(twice, topology))
         width = _as_rows(result, 2).shape[1]
         if width > MAX_COLUMNS:
@@ -110,7 +112,7 @@ class Plan:
         """Append the features of every `stride`-th frame to `sink`, as rows of single precision."""
         count = max(_CHUNK_VALUES // max(3 * self.n_atoms, len(self.columns)), 8)
         atoms = None if len(self.atoms) == self.n_atoms else self.atoms
-        done, times = 0, []
+        done, times = 0, list[Any]()
         with open_source(source) as reader:
             if (first := reader.read(0)) is not None:
                 check_match(first, self.n_atoms, self.bonds, name)

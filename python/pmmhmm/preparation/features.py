@@ -70,7 +70,7 @@ class Features(Preparation):
     def _measure(self, sources: list[Source], notes: dict[str, bool], progress: bool | None) -> Trajectories:
         names, plan = _names(sources), self.plan
         found, tables = measure_all(plan, sources, names, self.stride, progress)
-        recordings, origins = [], {}
+        recordings, origins = [], dict[str, Origin]()
         for source, name, measured, table in zip(sources, names, found, tables, strict=True):
             reading = Reading(name, notes=notes)
             if not measured.n_frames:

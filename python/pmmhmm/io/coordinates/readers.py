@@ -87,9 +87,10 @@ class _Hdf5(Reader):
         self.default_times = "time" in self._file and np.array_equal(self._file["time"][:3], [0, 1, 2])
 
     def _read(self, wanted: range) -> Frames | None:
-        xyz, times, lengths, angles = (
+        xyz = self._file["coordinates"][as_slice(wanted)]
+        times, lengths, angles = (
             self._file[name][as_slice(wanted)] if name in self._file else None
-            for name in ("coordinates", "time", "cell_lengths", "cell_angles")
+            for name in ("time", "cell_lengths", "cell_angles")
         )
         return Frames(xyz, times, None if lengths is None else _boxes(lengths, angles))
 
@@ -140,7 +141,7 @@ def _from_angstroms(xyz: np.ndarray, times: Any, lengths: Any, angles: Any) -> F
     return Frames(xyz * _NM_PER_ANGSTROM, None if times is None else np.array(times), boxes)
 
 
-def _boxes(lengths: np.ndarray, angles: np.ndarray) -> np.ndarray | None:
+def _boxes(lengths: Any, angles: Any) -> np.ndarray | None:
     if not (len(lengths) and (angles > 10).all()):
         return None
     return np.stack(mdtraj().utils.lengths_and_angles_to_box_vectors(*lengths.T, *angles.T), axis=1)

@@ -69,7 +69,8 @@ def superposed(groups: Sequence[Sequence[Place]], topology: Topology, wanted: In
         for atom in map(solute.atom, largest)
         if atom.residue.index in amino and atom.name in ("N", "CA", "C", "BB")
     ]
-    fitted, results = np.array(backbone) if len(backbone) > 3 else largest, []
+    fitted = np.array(backbone) if len(backbone) > 3 else largest
+    results: list[Any] = []
     for frames in np.split(xyz, np.cumsum([len(group) for group in groups])[:-1]):
         core = frames[:, fitted]
         distances = sum(
