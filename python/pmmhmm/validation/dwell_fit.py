@@ -35,19 +35,24 @@ def predicted_dwell_times(model: HMM | MSM, seen: Trajectories) -> tuple[DwellTi
     frames = np.concatenate(list(part), dtype=float).reshape(part.n_frames, -1)
     are_labels = hasattr(model, "labels")
     missing = np.tile(~(frames >= 0 if are_labels else np.isfinite(frames)).all(axis=1), repeats)
-    start = model.stationary_distribution
-    simulated = model.simulate(len(missing), seed=0, start=start).observations.astype(float)
-    simulated[missing] = np.nan
-    arrays = split_by_lengths(simulated, np.tile(part.lengths, repeats))
+    simulated = model.simulate(len(missing), seed=0, start=model.stationary_distribution).observations
     with collect_warnings():
-        # Marked as prepared, because the model's own frames need no correction.
-        data = Trajectories([simulated[:2]])._with_arrays(arrays, preparation=model.preparation)
-        return model.dwell_times(data), len(missing) / seen.n_frames
+        read = model._read([simulated])  # the model's own frames need none of its preparation
+        values = read[0].astype(float)
+        values[missing] = np.nan
+        arrays = split_by_lengths(values, np.tile(part.lengths, repeats))
+        found = model.dwell_times(
+            read._with_arrays(arrays, discretisation=model.discretisation, preparation=model.preparation)
+        )
+    return found, len(missing) / seen.n_frames
 
 
 def check_dwell_times(model: HMM, data: Any) -> Doubt | None:
-    """A doubt if the visits to a level are distributed otherwise than predicted. It applies at lag 1 only."""
-    if model.lag > 1:
+    """A doubt if the visits to a level are distributed otherwise than predicted.
+
+    It applies to a signal at lag 1. Elsewhere, brief returns over a barrier are part of the noise.
+    """
+    if model.lag > 1 or model._means_of_signal() is None:
         return None
     seen = seen_part(model, data, _SIMULATED_FRAMES)
     found, predicted = model.dwell_times(seen).by_level(), predicted_dwell_times(model, seen)[0].by_level()

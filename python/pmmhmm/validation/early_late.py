@@ -22,7 +22,9 @@ def check_early_late(model: HMM, data: Any, threads: int | None = None) -> Doubt
     counts = count_jumps(model, seen, owners_by_name(seen), threads)
     both = np.stack([counts.observed, counts.expected])
     n, _, n_levels = counts.observed.shape
-    halves = {"in the second half of a trace than in the first": np.split(both, 2, axis=2)}
+    halves = {}
+    if counts.observed.sum() >= n:  # shorter runs are mostly their relaxation from where they were started
+        halves["in the second half of a trace than in the first"] = np.split(both, 2, axis=2)
     if n >= 8:
         halves["in the later traces than in the earlier ones"] = np.array_split(both.sum(axis=2), 2, axis=1)
     for where, parts in halves.items():
