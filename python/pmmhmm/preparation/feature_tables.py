@@ -13,8 +13,9 @@ import numpy as np
 
 from pmmhmm._extras import require
 from pmmhmm._progress import progress_bar
-from pmmhmm.data.arrays import frames_per_chunk, split_by_lengths
+from pmmhmm.data.arrays import split_by_lengths
 from pmmhmm.io.coordinates.formats import Source, is_in_memory
+from pmmhmm.preparation.base import flat_room_for
 from pmmhmm.preparation.feature_plan import Measured, Plan
 
 _IN_MEMORY_BYTES = 1 << 25
@@ -100,10 +101,6 @@ def taken_rows(table: np.ndarray, rows: Rows) -> np.ndarray:
     """Some rows of a table, with NaN in the gaps."""
     if isinstance(rows, range):
         return table[rows.start : rows.stop]
-    with tempfile.SpooledTemporaryFile(_IN_MEMORY_BYTES) as spool:
-        step = frames_per_chunk(table[0].size)
-        for start in range(0, len(rows), step):
-            block = table[rows[start : start + step]]
-            block[rows[start : start + step] < 0] = np.nan
-            spool.write(block.data)
-        return _table(spool, table[0].size)
+    taken = table.take(rows, 0, flat_room_for((len(rows), *table.shape[1:]), np.float32), mode="clip")
+    taken[rows < 0] = np.nan
+    return taken

@@ -14,6 +14,7 @@ from pmmhmm.data.periods import Period, checked_periods
 from pmmhmm.data.units import Time, lag_in_frames
 from pmmhmm.errors import DataWarning, InputError, LimitError, warn
 from pmmhmm.limits import MAX_COLUMNS
+from pmmhmm.preparation.base import flat_room_for
 from pmmhmm.preparation.wild_frames import usable_frames
 from pmmhmm.trajectories import Trajectories, as_signal, as_trajectories, matched_columns
 
@@ -72,7 +73,7 @@ class TICA:
     def transform(self, features: Any) -> Trajectories:
         """Project features, giving arrays of shape (frames, n_components); NaN where a frame is missing."""
         signal = self._signal(features)
-        projected = np.empty((signal.n_frames, self.n_components))
+        projected = flat_room_for((signal.n_frames, self.n_components), np.float64)
         start = 0
         for chunk in float_chunks(signal, signal.n_columns):
             if not np.isfinite(chunk).all():
