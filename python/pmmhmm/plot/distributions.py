@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import MaxNLocator
 
 from pmmhmm._types import Floats
@@ -67,7 +68,7 @@ def _densities(ax: Axes, model: HMM, x: Floats, densities: Floats, data: Any, co
             counts += np.histogram(values, _HISTOGRAM_BINS, (x[0], x[-1]))[0]
             total += int(np.isfinite(values).sum())
         counts, edges = _without_comb(counts, edges)
-        handles.append(ax.stairs(counts / max(total, 1) / np.diff(edges), edges, **_DATA))
+        handles.append(_stairs(ax, counts / max(total, 1) / np.diff(edges), edges, **_DATA))
     for state, curve in enumerate(curves):
         near = slice(*np.flatnonzero(curve >= _FAINTEST * curve.max())[[0, -1]] + (0, 1))
         ax.fill_between(x[near], curve[near], color=style.state_colour(state), alpha=0.22, linewidth=0)
@@ -97,21 +98,30 @@ def _tables(ax: Axes, model: HMM, data: Any) -> list[Artist]:
     if data is not None:
         frames = LabelFrames(model._observations(data), np.sort(model.labels))
         counts = frames.label_counts[frames.labels.searchsorted(model.labels)]
-        handles.append(ax.stairs(*steps(counts / max(counts.sum() + frames.unknown_frames, 1)), **_DATA))
+        handles.append(_stairs(ax, *steps(counts / max(counts.sum() + frames.unknown_frames, 1)), **_DATA))
     width = 1.4 if n_cells <= 120 else 0.7
     for state, row in enumerate(model.output_probabilities * model.stationary_distribution[:, None]):
         heights, edges = steps(row)
         shown = np.flatnonzero(heights >= 1e-3 * heights.max())  # long tails would hide each other's colour
         part = heights[shown[0] : shown[-1] + 1], edges[shown[0] : shown[-1] + 2]
-        ax.stairs(*part, fill=True, color=style.state_colour(state), alpha=0.22, linewidth=0)
-        ax.stairs(*part, color=style.state_colour(state), linewidth=width)
-    handles.append(ax.stairs(*steps(model.label_distribution), **_SUM, zorder=0.9 if data is None else 1))
+        _stairs(ax, *part, fill=True, color=style.state_colour(state), alpha=0.22, linewidth=0)
+        _stairs(ax, *part, color=style.state_colour(state), linewidth=width)
+    handles.append(_stairs(ax, *steps(model.label_distribution), **_SUM, zorder=0.9 if data is None else 1))
     if isinstance(model.discretisation, Bins):
         style.label_axes(ax, axis.title, _density_title(model))
     else:
         style.label_axes(ax, axis.title, "probability")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, nbins="auto", min_n_ticks=1))
     return handles
+
+
+def _stairs(ax: Axes, heights: Floats, edges: Floats, **look: Any) -> Artist:
+    """As `ax.stairs`, which takes far longer as it seeks the extremes of each segment."""
+    patch = StepPatch(heights, edges, **{"fill": False} | look)
+    patch.sticky_edges.y.append(0)
+    ax.update_datalim([(edges[0], 0), (edges[-1], heights.max())])
+    ax.autoscale_view()
+    return ax.add_artist(patch)
 
 
 def _density_title(model: HMM) -> str:

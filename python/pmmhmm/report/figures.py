@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +14,6 @@ from pmmhmm import plot
 from pmmhmm.data.units import readable_unit
 from pmmhmm.errors import ModelWarning, warn
 from pmmhmm.inference.blocks import spread_stretches
-from pmmhmm.kinetics.dwells import DwellTimes
 from pmmhmm.models.structures import has_structures
 from pmmhmm.plot.galleries import gallery
 from pmmhmm.preparation.clustering import Clustering
@@ -27,6 +25,7 @@ from pmmhmm.selection.step_log import describe_failure
 
 _CLOSE_UP = 25  # slowest timescales
 _SHOWN_FRAMES, _SHOWN_STRETCHES = 1_000_000, 4
+_CANDIDATES = 20
 _ROWS, _ROWS_SET_ASIDE, _FRAMES_IN_A_ROW = 6, 2, (300, 1500)
 
 
@@ -34,7 +33,7 @@ class _Part:
     """The bounded part of the fitted data that the figures show."""
 
     def __init__(self, analysis: Results) -> None:
-        whole, self.model = analysis._fitted, analysis.model
+        whole = analysis._fitted
         self.stretches = spread_stretches(whole.lengths, _SHOWN_FRAMES, _SHOWN_STRETCHES).tolist()
         self.data, self.remark = whole, ""
         if whole.n_frames > _SHOWN_FRAMES:
@@ -42,10 +41,6 @@ class _Part:
                 [whole[i][start:stop] for i, start, stop in self.stretches], names=None
             )
             self.remark = f" It shows {self.data.n_frames:,} frames from all over the data."
-
-    @cached_property
-    def visits(self) -> DwellTimes:
-        return self.model.dwell_times(self.data)
 
 
 def exhibits(analysis: Results) -> Iterator[Exhibit]:
@@ -96,14 +91,15 @@ def _trace(analysis: Results, part: _Part, *, may_zoom: bool) -> Exhibit:
     has_close_up = bool(may_zoom and 3 * width < np.median(data.lengths) * model.dt)
 
     def draw(figure: Figure) -> None:
-        visits = part.visits
+        longest = np.sort(np.argsort(-data.lengths, kind="stable")[:_CANDIDATES]).tolist()
+        visits = model.dwell_times(data._with_arrays([data[index] for index in longest], names=None))
         pairs = np.unique(visits.trajectories * model.n_states + visits.states)
-        variety = np.bincount(pairs // model.n_states, minlength=len(data))
-        seen = np.bincount(visits.trajectories, visits.durations, len(data))
-        index = int(np.lexsort((-seen, -variety))[0])
+        variety = np.bincount(pairs // model.n_states, minlength=len(longest))
+        seen = np.bincount(visits.trajectories, visits.durations, len(longest))
+        index = longest[place := np.lexsort((-seen, -variety))[0]]
         duration, windows = data.lengths[index] * model.dt, [None]
         if has_close_up:  # where the jumps are densest
-            starts = visits.starts[visits.trajectories == index] * model.dt
+            starts = visits.starts[visits.trajectories == place] * model.dt
             best = starts[(starts.searchsorted(starts + 0.9 * width) - np.arange(len(starts))).argmax()]
             start = max(min(best - 0.05 * width, duration - width), 0.0)
             windows.append((start, start + width))  # type: ignore[arg-type]
@@ -114,17 +110,15 @@ def _trace(analysis: Results, part: _Part, *, may_zoom: bool) -> Exhibit:
         for ax, window in zip(axes, windows, strict=True):
             plot.trace(model, data, index, ax, window=window, unit=unit, threads=analysis._threads)
         owner, first, _ = part.stretches[index]
-        place = f" in {analysis._fitted.names[owner]}" * (len(analysis.data) > 1)
-        axes[-1].xaxis.label.set_text(axes[-1].get_xlabel() + place + f" from frame {first:,}" * (first > 0))
+        where = f" in {analysis._fitted.names[owner]}" * (len(analysis.data) > 1)
+        axes[-1].xaxis.label.set_text(axes[-1].get_xlabel() + where + f" from frame {first:,}" * (first > 0))
         if has_close_up:
             axes[0].set_xlabel("")
             axes[1].legend([], []).remove()
 
     caption = _CAPTIONS["trace"] + " Below is a close-up of a stretch with many jumps." * has_close_up
-    caption += (
-        f" Of {len(data):,} {'stretches' if part.remark else 'trajectories'}, this one visits most states."
-        * (len(data) > 1)
-    )
+    kind = "stretches" if part.remark else "trajectories"
+    caption += f" Of the longer {kind}, this one visits most states." * (len(data) > 1)
     return Exhibit(
         "trace", "The trace, coloured by state", caption, draw, WIDE if has_close_up else (WIDE[0], 2.6)
     )

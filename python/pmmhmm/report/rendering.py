@@ -57,15 +57,14 @@ def inline_svg(exhibit: Exhibit) -> str:
     text = re.sub(
         r"<metadata>.*?</metadata>|<style.*?</style>", "", text[text.index("<svg") :], flags=re.DOTALL
     )
-
-    def tag(match: re.Match[str]) -> str:
-        if match[0].startswith("<path"):
-            cleaned = re.sub(r"(\.\d{3})\d{3}\b", r"\1", " ".join(match[0].split()))
-        else:
-            cleaned = re.sub(r' xmlns(:\w+)?="[^"]*"', "", match[0])
-        return re.sub(r'( id="|href="#|url\(#)', rf"\1{exhibit.name}-", cleaned)
-
-    return re.sub(r">\n\s*<", "><", re.sub(r"<[^>]*>", tag, text))  # only tags: the user's text is escaped
+    parts = re.split(r"(?<=>)([^<]+)(?=</(?:text|tspan)>)", text)  # every second is text, perhaps the user's
+    markup = " ".join("\0".join(parts[::2]).split()).replace("> <", "><")
+    markup = re.sub(r' xmlns(:\w+)?="[^"]*"', "", markup)
+    markup = re.sub(r"(?<=\.\d{3})\d{3}(?= [-\dLMCQz])", "", markup)  # paths need no more digits
+    for reference in (' id="', 'href="#', "url(#"):
+        markup = markup.replace(reference, f"{reference}{exhibit.name}-")
+    parts[::2] = markup.split("\0")
+    return "".join(parts)
 
 
 @contextmanager
