@@ -71,19 +71,30 @@ def test_reference_lists_every_public_name():
 
 
 def follow_tutorial(page):
-    """A newcomer meets no warning, gets the page's figures, and finds the exact timescales."""
+    """A newcomer meets no warning, gets the page's figures, and finds the exact answer."""
     with warnings.catch_warnings():
         warnings.simplefilter("error", pmmhmm.PmmhmmWarning)
         namespace = run_page(page)
     shown = re.findall(r"\(images/(.*?)\)", page.read_text("utf-8"))
     assert sorted(shown) == sorted(path.name for path in Path().glob("*.png"))
 
-    if page.stem == "tutorial-simulations":
-        exact = pmmhmm.systems.three_wells(n_trajectories=1, length=1).timescales
-    else:
-        exact = pmmhmm.systems.force_trace(length=1).timescales
-    low, high = namespace["errors"].interval("timescales")
-    assert np.all((low < exact / 10) & (exact / 10 < high))  # in both, ten steps make a unit of time
+    for quantity, exact in EXACT[page.stem](namespace):
+        low, high = namespace["errors"].interval(quantity)
+        assert np.all((low <= exact) & (exact <= high))
+
+
+# For each tutorial, quantities whose intervals must hold their exact values.
+EXACT = {
+    "tutorial-simulations": lambda page: [
+        ("timescales", [127.4, 6.284]),
+        (page["k_on"], 1.576e8),
+        (page["k_off"], 4e6),
+        (page["k_d"], 0.02538),
+    ],
+    "tutorial-single-molecule": lambda page: [
+        ("timescales", pmmhmm.systems.force_trace(length=1).timescales / 10)
+    ],
+}
 
 
 def run_page(page):

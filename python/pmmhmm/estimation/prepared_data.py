@@ -43,7 +43,9 @@ class PreparedData:
     summary: DataSummary
     threads: int | None
     warnings: tuple[str, ...] = ()
-    _counts: dict[Any, list[sparse.csr_array]] = field(default_factory=dict, init=False, repr=False)
+    _counts: dict[Any, tuple[list[sparse.csr_array], int]] = field(
+        default_factory=dict, init=False, repr=False
+    )
     _parts: dict[Any, PreparedData] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -147,12 +149,15 @@ class PreparedData:
 
     def _kept(self, key: Any, count: Callable[[], list[sparse.csr_array]]) -> list[sparse.csr_array]:
         """Those used longest ago make room."""
-        counts = self._counts[key] = self._counts.pop(key, None) or count()
-        kept = list(self._counts.items())[::-1]
-        sizes = np.cumsum([sum(each.nnz + each.shape[0] for each in matrices) for _, matrices in kept])
-        for old, _ in kept[sizes.searchsorted(_KEPT_COUNTS) :]:
-            self._counts.pop(old, None)
-        return counts
+        if (entry := self._counts.pop(key, None)) is None:
+            counts = count()
+            entry = counts, sum(each.nnz + each.shape[0] for each in counts)
+        self._counts[key] = entry
+        excess = sum(size for _, size in list(self._counts.values())) - _KEPT_COUNTS
+        for old in list(self._counts):
+            if excess > 0:
+                excess -= self._counts.pop(old, (None, 0))[1]
+        return entry[0]
 
 
 @contextmanager
