@@ -7,7 +7,7 @@ use crate::cancel::Cancel;
 use crate::error::{Result, ensure};
 
 /// Enough that few frames fall in a cell of the grid that holds an edge.
-const CELLS_PER_BIN: usize = 64;
+const CELLS_PER_BIN: usize = 128;
 const MOST_CELLS: usize = 1 << 19;
 const UNSURE: u16 = u16::MAX;
 
@@ -54,7 +54,7 @@ impl Bins {
         let cells_per_unit = cells as f64 / (edges[edges.len() - 1] - edges[0]);
         let mut bins = Self { edges, periodic, open_ends, cells_per_unit, grid: vec![UNSURE; cells + 3] };
         // A cell never falls as its value rises, whatever the rounding. So those between two edges' are sure.
-        let cells: Vec<usize> = bins.edges.iter().map(|&edge| bins.cell(edge)).collect();
+        let cells: Vec<usize> = bins.edges.iter().copied().map(bins.cell_finder()).collect();
         for (bin, ends) in cells.windows(2).enumerate().filter(|(_, ends)| ends[0] < ends[1]) {
             bins.grid[ends[0] + 1..ends[1]].fill(bin as u16);
         }
@@ -65,26 +65,30 @@ impl Bins {
         self.edges.len() - 1
     }
 
-    /// The bin, if any, of each place that [`place`](Self::place) gives.
+    /// The bin, if any, of each place that [`placer`](Self::placer) gives.
     pub(super) fn of_places(&self) -> impl Iterator<Item = Option<usize>> {
         (0..self.count()).map(Some).chain([None, None, None, Some(0), Some(self.count() - 1)])
     }
 
+    /// From a value to its cell of the grid.
     #[inline(always)]
-    fn cell(&self, value: f64) -> usize {
-        let (cell, last) =
-            ((value - self.edges[0]) * self.cells_per_unit + 1.0, (self.grid.len() - 1) as i32);
-        // NaN fails the first comparison.
-        let cell = if cell > 0.0 { cell } else { 0.0 };
-        let cell = if cell < f64::from(last) { cell } else { f64::from(last) };
-        // SAFETY: it was just clamped to a range that fits.
-        unsafe { cell.to_int_unchecked::<i32>() as usize }
+    fn cell_finder(&self) -> impl Fn(f64) -> usize + Copy + use<> {
+        let (low, cells_per_unit, last) = (self.edges[0], self.cells_per_unit, (self.grid.len() - 1) as f64);
+        move |value| {
+            let cell = (value - low) * cells_per_unit + 1.0;
+            // NaN fails the first comparison.
+            let cell = if cell > 0.0 { cell } else { 0.0 };
+            let cell = if cell < last { cell } else { last };
+            // SAFETY: it was just clamped to a range that fits.
+            unsafe { cell.to_int_unchecked::<i64>() as usize }
+        }
     }
 
-    /// The bin that holds a value, or a number after the bins that says why none does.
+    /// From a value to its place: the bin that holds it, or a number after the bins that says why none does.
     #[inline(always)]
-    pub(super) fn place(&self, value: f64) -> usize {
-        match self.grid[self.cell(value)] {
+    pub(super) fn placer(&self) -> impl Fn(f64) -> usize + Copy {
+        let (grid, cell) = (&self.grid[..], self.cell_finder());
+        move |value| match grid[cell(value)] {
             UNSURE => self.search(value),
             bin => bin.into(),
         }
@@ -153,7 +157,7 @@ impl Bins {
 
     fn find_places(&self, run: Run, places: &mut Vec<u16>) {
         places.resize(run.len(), 0);
-        let places = &mut places[..];
-        run.for_each_value(0, |index, value| places[index] = self.place(value) as u16);
+        let (places, place) = (&mut places[..], self.placer());
+        run.for_each_value(0, move |index, value| places[index] = place(value) as u16);
     }
 }

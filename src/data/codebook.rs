@@ -14,11 +14,11 @@ pub struct Codebook {
 enum Lookup {
     /// The labels are `lowest..lowest + n`.
     Consecutive {
-        lowest: i64,
+        lowest: u32,
     },
     /// The code of `lowest + i`, and last the missing code.
     Table {
-        lowest: i64,
+        lowest: u32,
         codes: Vec<u32>,
     },
     Hashed(FxHashMap<i64, u32>),
@@ -36,14 +36,15 @@ impl Codebook {
         ensure(labels.is_sorted_by(|a, b| a < b), "labels must rise strictly")?;
         let (lowest, highest) = (labels.first().map_or(0, |&l| l), labels.last().map_or(-1, |&l| l));
         ensure(lowest >= 0 && labels.len() < 1 << 30, "labels must be few enough, and not negative")?;
-        let lookup = if highest - lowest == labels.len() as i64 - 1 {
-            Lookup::Consecutive { lowest }
-        } else if highest - lowest < LARGEST_TABLE {
+        let is_short = highest < 1 << 31;
+        let lookup = if is_short && highest - lowest == labels.len() as i64 - 1 {
+            Lookup::Consecutive { lowest: lowest as u32 }
+        } else if is_short && highest - lowest < LARGEST_TABLE {
             let mut codes = vec![labels.len() as u32; (highest - lowest) as usize + 2];
             for (&label, code) in labels.iter().zip(0..) {
                 codes[(label - lowest) as usize] = code;
             }
-            Lookup::Table { lowest, codes }
+            Lookup::Table { lowest: lowest as u32, codes }
         } else {
             Lookup::Hashed(labels.iter().copied().zip(0..).collect())
         };
@@ -66,55 +67,44 @@ impl Codebook {
         self.labels
     }
 
-    /// Visits (index in the run, code), where every code is at most `labels()`.
-    #[inline(always)]
-    pub fn for_each_code(&self, run: Run, mut visit: impl FnMut(usize, u32)) {
-        let missing = self.labels as u32;
-        match &self.lookup {
-            &Lookup::Consecutive { lowest } => run.for_each_label(|index, label| {
-                visit(index, (label.wrapping_sub(lowest) as u64).min(missing.into()) as u32);
-            }),
-            Lookup::Table { lowest, codes } => {
-                let (lowest, codes) = (*lowest, &codes[..]);
-                run.for_each_label(|index, label| {
-                    visit(index, *codes.get(label.wrapping_sub(lowest) as usize).unwrap_or(&missing));
-                });
-            }
-            Lookup::Hashed(codes) => {
-                run.for_each_label(|index, label| visit(index, *codes.get(&label).unwrap_or(&missing)));
-            }
-            Lookup::Binned { bins, codes } => {
-                let codes = &codes[..];
-                run.for_each_value(0, |index, value| visit(index, codes[bins.place(value)]));
-            }
-        }
-    }
-
     /// Writes `code + shift()` to every `stride`th entry of `codes`. A missing frame
     /// may get any value that is not that of a label, so the caller clamps, on vectors.
     pub(crate) fn copy_shifted_codes(&self, run: Run, codes: &mut [u32], stride: usize) {
-        if self.shifted_codes_are_labels() {
-            return run.copy_labels(codes, stride);
-        }
-        let first = strided_start(codes, run.len(), stride);
+        let (first, missing) = (strided_start(codes, run.len(), stride), self.labels as u32);
         // SAFETY: `codes` reaches the last index, as was just checked.
-        self.for_each_code(run, |index, code| unsafe { first.add(index * stride).write(code) });
+        let write = move |index: usize, code: u32| unsafe { first.add(index * stride).write(code) };
+        match &self.lookup {
+            Lookup::Consecutive { .. } => run.copy_labels(codes, stride),
+            Lookup::Table { lowest, codes: table } => {
+                run.copy_labels(codes, stride);
+                let (lowest, table) = (*lowest, &table[..]);
+                for code in codes.iter_mut().step_by(stride).take(run.len()) {
+                    *code = table[(code.wrapping_sub(lowest) as usize).min(table.len() - 1)];
+                }
+            }
+            Lookup::Hashed(table) => {
+                run.for_each_label(|index, label| write(index, *table.get(&label).unwrap_or(&missing)))
+            }
+            Lookup::Binned { bins, codes } => {
+                let (codes, place) = (&codes[..], bins.placer());
+                run.for_each_value(0, move |index, value| write(index, codes[place(value)]));
+            }
+        }
     }
 
     pub(crate) fn shifted_codes_are_labels(&self) -> bool {
-        self.shift() > 0 || matches!(self.lookup, Lookup::Consecutive { lowest: 0 })
+        matches!(self.lookup, Lookup::Consecutive { .. })
     }
 
     pub(crate) fn shift(&self) -> u32 {
-        match self.lookup {
-            Lookup::Consecutive { lowest } if lowest < 1 << 30 => lowest as u32,
-            _ => 0,
-        }
+        if let Lookup::Consecutive { lowest } = self.lookup { lowest } else { 0 }
     }
 
+    /// Every code is at most `labels()`.
     pub fn encode(&self, run: Run, codes: &mut Vec<u32>) {
         codes.resize(run.len(), 0);
-        let codes = &mut codes[..];
-        self.for_each_code(run, |index, code| codes[index] = code);
+        self.copy_shifted_codes(run, codes, 1);
+        let (shift, missing) = (self.shift(), self.labels as u32);
+        codes.iter_mut().for_each(|code| *code = code.wrapping_sub(shift).min(missing));
     }
 }

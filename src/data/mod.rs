@@ -15,11 +15,12 @@ use std::ops::Range;
 pub use bins::{BinCounts, Bins};
 pub use codebook::Codebook;
 pub(crate) use interleave::interleave_labels;
-pub(crate) use lookahead::Lookahead;
+pub(crate) use lookahead::{Lookahead, fetch};
 pub use scan::scan_labels;
 pub use series::{Element, Run, Series, Shape};
 pub use sets::linked_sets;
 pub use sink::Sink;
+pub(crate) use sink::Value;
 pub use summary::{Summary, count_outside, extremes};
 
 /// The frames `range` of all trajectories laid end to end, as (trajectory, its own frames) of bounded length.

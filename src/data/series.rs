@@ -105,6 +105,12 @@ pub struct Run<'a> {
 /// What a value that is no label reads as: a fraction, an infinity, or one too large.
 pub(super) const NOT_A_LABEL: i64 = i64::MIN;
 
+/// Labels from −2³¹ to 2³² keep their low bits. All others become 2³¹, which is no label of a short codebook either.
+#[inline(always)]
+pub(super) fn short_label(label: i64) -> u32 {
+    if label >> 32 > 0 || label < i32::MIN.into() { 1 << 31 } else { label as u32 }
+}
+
 macro_rules! read_as {
     ($run:ident, $column:expr, $type:ty, $visit:ident, $convert:expr) => {
         if $run.series.shape.byte_swapped {
@@ -161,16 +167,31 @@ impl<'a> Run<'a> {
         Self { first: self.frame(self.len.saturating_sub(1)), step: -self.step, ..*self }
     }
 
-    /// For plain 32-bit integers read forward: the trajectory's bytes from `index` of the run on, and the step.
+    pub(super) fn element(&self) -> Element {
+        self.series.shape.element
+    }
+
+    /// Whether the run goes forward through an array of these elements that lie side by side.
     #[inline]
-    pub(super) fn words(&self, index: usize) -> Option<(&'a [u8], usize)> {
+    pub(super) fn is_plain(&self, wanted: Element) -> bool {
         let Shape { element, byte_swapped, frame_stride, columns, .. } = self.series.shape;
-        let plain = matches!(element, Element::I32 | Element::U32)
+        element == wanted
             && !byte_swapped
-            && frame_stride == 4
-            && columns == 1;
-        (plain && self.step > 0)
-            .then_some((self.series.bytes.get(4 * self.frame(index)..)?, self.step as usize))
+            && frame_stride == wanted.size() as isize
+            && columns == 1
+            && self.step > 0
+    }
+
+    /// The whole trajectory.
+    pub(super) fn all_bytes(&self) -> &'a [u8] {
+        self.series.bytes
+    }
+
+    /// Whether each frame of `other` comes right after one of this run.
+    pub(super) fn is_followed_by(&self, other: &Self) -> bool {
+        std::ptr::eq(self.series, other.series)
+            && (self.first.wrapping_add(1), self.step) == (other.first, other.step)
+            && other.len <= self.len
     }
 
     /// Where the frames from `index` on lie in memory, whether or not the run has them.
@@ -227,14 +248,31 @@ impl<'a> Run<'a> {
         self.for_each_value(column, |index, value| unsafe { first.add(index * stride).write(value) });
     }
 
-    /// Copies the labels to every `stride`th entry of `labels`. Those that a u32 cannot hold get 2³¹ or more.
+    /// Copies the labels, as [`short_label`]s, to every `stride`th entry of `labels`.
     pub fn copy_labels(&self, labels: &mut [u32], stride: usize) {
         let first = strided_start(labels, self.len, stride);
-        self.for_each_label(|index, label| {
-            let short = if label >> 32 > 0 || label < i32::MIN.into() { u32::MAX } else { label as u32 };
-            // SAFETY: `labels` reaches the last index, as was just checked.
-            unsafe { first.add(index * stride).write(short) }
-        });
+        if stride == 1 && self.step == 1 && self.len > 0 && self.is_plain(self.element()) {
+            let (bytes, labels) =
+                (&self.series.bytes[self.first * self.element().size()..], &mut labels[..self.len]);
+            // With strides that are known, these loops run on vectors.
+            macro_rules! copy_from {
+                ($type:ty) => {{
+                    let frames = bytes.as_chunks().0.iter().map(|&bytes| <$type>::from_ne_bytes(bytes));
+                    return labels
+                        .iter_mut()
+                        .zip(frames)
+                        .for_each(|(label, frame)| *label = short_label(frame.into()));
+                }};
+            }
+            match self.element() {
+                Element::I8 => copy_from!(i8),
+                Element::I16 => copy_from!(i16),
+                Element::I32 => copy_from!(i32),
+                _ => {}
+            }
+        }
+        // SAFETY: `labels` reaches the last index, as was just checked.
+        self.for_each_label(|index, label| unsafe { first.add(index * stride).write(short_label(label)) });
     }
 
     #[inline(always)]

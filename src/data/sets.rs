@@ -16,22 +16,30 @@ pub fn linked_sets(data: &[Series], codebook: &Codebook, cancel: &Cancel) -> Res
     let link = |share| {
         let mut sets = DisjointSets::new(members);
         // Labels known to be in the set of label 0 need no second look, and soon that is all of them.
-        let mut settled = vec![false; labels + 1];
+        let (mut settled, mut unsettled) = (vec![false; labels + 1], labels);
         settled[labels] = true;
         let mut codes = vec![];
         for (trajectory, frames) in stretches(data, share) {
             cancel.check()?;
-            codebook.encode(Run::new(data, trajectory, frames, 1), &mut codes);
-            if let Some(&code) = codes.iter().find(|&&code| (code as usize) < labels) {
-                sets.join(code as usize, labels + trajectory);
-            }
-            let mut with_first = sets.leader(labels + trajectory) == 0;
-            for code in codes.iter().map(|&code| code as usize) {
-                if !(with_first && settled[code]) && code < labels {
-                    sets.join(code, labels + trajectory);
-                    with_first = sets.leader(code) == 0;
-                    settled[code] = with_first;
+            let run = Run::new(data, trajectory, frames, 1);
+            // Once it is, any one label places a trajectory.
+            let glance = if unsettled == 0 { run.len().min(8) } else { run.len() };
+            for part in [0..glance, glance..run.len()] {
+                codebook.encode(run.part(part), &mut codes);
+                let Some(&first) = codes.iter().find(|&&code| (code as usize) < labels) else { continue };
+                sets.join(first as usize, labels + trajectory);
+                let mut with_first = sets.leader(labels + trajectory) == 0;
+                if !(with_first && codes.iter().fold(true, |all, &code| all & settled[code as usize])) {
+                    for code in codes.iter().map(|&code| code as usize) {
+                        if !(with_first && settled[code]) && code < labels {
+                            sets.join(code, labels + trajectory);
+                            with_first = sets.leader(code) == 0;
+                            unsettled -= usize::from(with_first && !settled[code]);
+                            settled[code] = with_first;
+                        }
+                    }
                 }
+                break;
             }
         }
         Ok(sets)

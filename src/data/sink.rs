@@ -2,8 +2,19 @@
 
 use std::marker::PhantomData;
 
-use super::{Element, Run, Shape};
+use num_traits::AsPrimitive;
+
+use super::{Element, Lookahead, Run, Shape};
 use crate::error::{Result, ensure};
+
+/// What can be written to a sink of any number type.
+pub(crate) trait Value:
+    AsPrimitive<u8> + AsPrimitive<u16> + AsPrimitive<u32> + AsPrimitive<i64> + AsPrimitive<f32> + AsPrimitive<f64>
+{
+}
+
+impl Value for u32 {}
+impl Value for f64 {}
 
 pub struct Sink<'a> {
     origin: *mut u8,
@@ -39,7 +50,7 @@ impl<'a> Sink<'a> {
     ///
     /// # Safety
     /// No other thread may write these frames at the same time.
-    pub(crate) unsafe fn write<T: Copy + Into<f64>>(&self, run: Run, rows: &[T], stride: usize) {
+    pub(crate) unsafe fn write<T: Value>(&self, run: Run, rows: &[T], stride: usize) {
         let (Some(last), Shape { columns, byte_swapped, .. }) = (run.len().checked_sub(1), self.shape) else {
             return;
         };
@@ -49,19 +60,25 @@ impl<'a> Sink<'a> {
         let (first, down) =
             (self.shape.offset(run.frame(0), 0), run.step().wrapping_mul(self.shape.frame_stride));
         let (first, across) = (self.origin.wrapping_offset(first), self.shape.column_stride);
+        // The spans of a piece are written last first, which the processor does not foresee.
+        let mut earlier = Lookahead { next: first.wrapping_offset(-down), stride: -down };
         macro_rules! write_as {
             ($type:ty) => {
-                for column in 0..columns {
-                    for index in 0..last + 1 {
+                write_as!($type, columns, across, byte_swapped)
+            };
+            ($type:ty, $columns:expr, $across:expr, $byte_swapped:expr) => {
+                for index in 0..run.len() {
+                    earlier.fetch_next();
+                    for column in 0..$columns {
                         // SAFETY: `rows` reaches the last row, frame and column lie in the array, and the
                         // caller has the frames to itself.
                         unsafe {
-                            let value: f64 = (*rows.get_unchecked(index * stride + column)).into();
-                            let mut bytes = (value as $type).to_ne_bytes();
-                            if byte_swapped {
+                            let value: $type = rows.get_unchecked(index * stride + column).as_();
+                            let mut bytes = value.to_ne_bytes();
+                            if $byte_swapped {
                                 bytes.reverse();
                             }
-                            let at = first.offset(index as isize * down + column as isize * across);
+                            let at = first.offset(index as isize * down + column as isize * $across);
                             at.cast::<[u8; size_of::<$type>()]>().write(bytes);
                         }
                     }
@@ -69,6 +86,14 @@ impl<'a> Sink<'a> {
             };
         }
         match self.shape.element {
+            // The usual arrays have loops of their own.
+            Element::I32 if columns == 1 && !byte_swapped => write_as!(u32, 1, 0, false),
+            Element::F64 if across == 8 && !byte_swapped => match columns {
+                2 => write_as!(f64, 2, 8, false),
+                3 => write_as!(f64, 3, 8, false),
+                4 => write_as!(f64, 4, 8, false),
+                _ => write_as!(f64, columns, 8, false),
+            },
             Element::I8 | Element::U8 => write_as!(u8),
             Element::I16 | Element::U16 => write_as!(u16),
             Element::I32 | Element::U32 => write_as!(u32),

@@ -1,7 +1,5 @@
 //! Vectors and matrices in logarithms, with paths either summed or compared.
 
-use ndarray::ArrayView2;
-
 /// Terms this far below the largest do not change a sum of doubles.
 const NEGLIGIBLE: f64 = -40.0;
 
@@ -37,12 +35,7 @@ impl Algebra {
         total
     }
 
-    /// The product of a row vector and a matrix.
-    pub fn product(self, row: &[f64], matrix: ArrayView2<f64>) -> Vec<f64> {
-        matrix.columns().into_iter().map(|column| self.dot(row, column)).collect()
-    }
-
-    /// The same for a square matrix that lies by rows.
+    /// The product of a row vector and a square matrix that lies by rows.
     pub fn product_into(self, row: &[f64], matrix: &[f64], product: &mut [f64]) {
         for (to, entry) in product.iter_mut().enumerate() {
             *entry =

@@ -1,15 +1,15 @@
 //! The exact distributions at the cuts between pieces, from the pieces' transfer matrices.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 
-use ndarray::{Array2, Array3, ArrayView1, Axis};
+use ndarray::{Array2, Array3, ArrayView1};
 use rayon::prelude::*;
 
 use super::algebra::{Algebra, add};
 use super::sampling::Chooser;
 use super::transfer::{Multiplier, Transfer};
 use super::{Goal, Pass};
+use crate::data::Run;
 use crate::error::{Result, ensure};
 
 /// For a trajectory that is a stretch of a longer one: what lies before and after each of its sequences.
@@ -21,53 +21,69 @@ pub struct OpenEnds {
     pub exits: Array2<f64>,
 }
 
-/// Entries and exits by piece. Segments of trajectories that are neither cut nor open have none.
+/// The entries and exits of the pieces of trajectories that are cut or open.
 pub(super) struct Boundaries {
-    first_piece: Vec<Option<usize>>,
-    ends: Vec<[Option<Vec<f64>>; 2]>,
+    states: usize,
+    /// For each segment with any: where its pieces are, as (the first, the distance between its phases).
+    places: Vec<Option<(usize, usize)>>,
+    /// The entry and the exit of each piece, sequence by sequence. NaN stands for none.
+    logs: Vec<f64>,
 }
 
 impl Boundaries {
     pub fn new(pass: &Pass, goal: Goal, open: &BTreeMap<usize, OpenEnds>) -> Result<Self> {
-        let (plan, chain) = (pass.plan, pass.chain);
-        let mut first_piece = vec![None; plan.segments.len()];
-        let (mut sequences, mut pieces) = (vec![], 0);
-        for segments in trajectory_segments(pass) {
-            let first = &plan.segments[segments.start];
-            let ends = open.get(&first.trajectory);
-            if segments.len() == 1 && ends.is_none() {
+        let (plan, states) = (pass.plan, pass.chain.states());
+        if open.is_empty() && !plan.has_cuts {
+            return Ok(Self { states, places: vec![], logs: vec![] });
+        }
+        let mut places = vec![None; plan.segments.len()];
+        let (mut trajectories, mut pieces, mut start) = (vec![], 0, 0);
+        for own in plan.segments.chunk_by(|a, b| a.trajectory == b.trajectory) {
+            let (segments, ends) = (start..start + own.len(), open.get(&own[0].trajectory));
+            start = segments.end;
+            if own.len() == 1 && ends.is_none() {
                 continue;
             }
-            let shape = (plan.lag.min(plan.lengths[first.trajectory]), chain.states());
+            let shape = (plan.lag.min(plan.lengths[own[0].trajectory]), states);
             ensure(
                 ends.is_none_or(|e| e.entries.dim() == shape && e.exits.dim() == shape),
                 "open ends need a row a phase",
             )?;
-            for segment in segments.clone() {
-                first_piece[segment] = Some(pieces);
-                pieces += first.phases;
-            }
-            sequences.extend((0..first.phases).map(|phase| (segments.clone(), phase, ends)));
+            (pieces..)
+                .zip(&mut places[segments.clone()])
+                .for_each(|(first, place)| *place = Some((first, own.len())));
+            trajectories.push((segments, pieces, own[0].phases, ends));
+            pieces += own.len() * own[0].phases;
         }
 
-        let mut ends = vec![[None, None]; pieces];
-        let solved = sequences.par_iter().map(|(segments, phase, open)| {
-            let given = |ends: &Array2<f64>| known(ends.row(phase * plan.phase_step));
-            let (entry, exit) = open.map_or((None, None), |open| (given(&open.entries), given(&open.exits)));
-            solve_sequence(pass, goal, segments.clone(), *phase, entry, exit)
-        });
-        for ((segments, phase, _), solved) in sequences.iter().zip(solved.collect::<Result<Vec<_>>>()?) {
-            for (first, solved) in first_piece[segments.clone()].iter().flatten().zip(solved) {
-                ends[first + phase] = solved;
+        let transfers =
+            transfers(pass, goal.algebra(), trajectories.iter().flat_map(|(segments, ..)| segments.clone()))?;
+        let mut logs = vec![f64::NAN; pieces * 2 * states];
+        let (mut rest, mut sequences) = (&mut logs[..], vec![]);
+        for (segments, first, phases, ends) in trajectories {
+            for phase in 0..phases {
+                let own = rest.split_off_mut(..segments.len() * 2 * states).unwrap_or_default();
+                if let Some(OpenEnds { entries, exits }) = ends {
+                    let last = own.len() - states;
+                    copy_known(entries.row(phase * plan.phase_step), &mut own[..states]);
+                    copy_known(exits.row(phase * plan.phase_step), &mut own[last..]);
+                }
+                sequences.push((own, segments.clone(), phase, &transfers[first + phase..], phases));
             }
         }
-        Ok(Self { first_piece, ends })
+        sequences.into_par_iter().for_each(|(own, segments, phase, transfers, phases)| {
+            let piece = |index: usize| (pass.run(segments.start + index, phase), &transfers[index * phases]);
+            solve_sequence(pass, goal, piece, own);
+        });
+        Ok(Self { states, places, logs })
     }
 
     /// The entry and the exit of a piece.
     pub fn of(&self, segment: usize, phase: usize) -> [Option<&[f64]>; 2] {
-        self.first_piece[segment]
-            .map_or([None, None], |first| self.ends[first + phase].each_ref().map(Option::as_deref))
+        let Some(&Some((first, distance))) = self.places.get(segment) else { return [None, None] };
+        [0, 1].map(|side| {
+            known(&self.logs[(2 * (first + phase * distance) + side) * self.states..][..self.states])
+        })
     }
 }
 
@@ -77,96 +93,79 @@ pub(super) fn sequence_transfers(pass: &Pass, trajectory: usize) -> Result<Array
     let segments = all.partition_point(|s| s.trajectory < trajectory)
         ..all.partition_point(|s| s.trajectory <= trajectory);
     ensure(!segments.is_empty(), "an open trajectory needs frames")?;
-    let phases = 0..all[segments.start].phases;
-    let by_phase = phases
-        .into_par_iter()
-        .map(|phase| transfers(pass, Algebra::Sum, segments.clone(), phase, true, true));
-    let by_phase = by_phase.collect::<Result<Vec<_>>>()?;
-    let mut matrices = Array3::zeros((by_phase.len(), states, states));
-    for (mut matrix, transfers) in matrices.axis_iter_mut(Axis(0)).zip(by_phase) {
-        let mut rows: Vec<Vec<f64>> = (0..states).map(|state| certain(state, states)).collect();
-        for transfer in transfers {
-            rows.iter_mut().for_each(|row| *row = transfer.forward(Algebra::Sum, row));
-            let highest = rows.iter().flatten().copied().fold(f64::MIN, f64::max);
-            rows.iter_mut().flatten().for_each(|log| *log -= highest);
+    let phases = all[segments.start].phases;
+    let transfers = transfers(pass, Algebra::Sum, segments)?;
+    let multiply = |phase: usize| {
+        let (mut matrix, mut next) = (vec![f64::NEG_INFINITY; states * states], vec![0.0; states * states]);
+        matrix.iter_mut().step_by(states + 1).for_each(|log| *log = 0.0);
+        for transfer in transfers[phase..].iter().step_by(phases) {
+            for (row, next) in matrix.chunks_exact(states).zip(next.chunks_exact_mut(states)) {
+                transfer.carry(Algebra::Sum, false, row, next);
+            }
+            std::mem::swap(&mut matrix, &mut next);
+            Algebra::Best.normalise(&mut matrix);
         }
-        matrix.indexed_iter_mut().for_each(|((i, j), log)| *log = rows[i][j]);
-    }
-    Ok(matrices)
-}
-
-fn trajectory_segments<'a>(pass: &'a Pass) -> impl Iterator<Item = Range<usize>> + 'a {
-    let mut end = 0;
-    pass.plan.segments.chunk_by(|a, b| a.trajectory == b.trajectory).map(move |segments| {
-        end += segments.len();
-        end - segments.len()..end
-    })
-}
-
-fn known(logs: ArrayView1<f64>) -> Option<Vec<f64>> {
-    (!logs[0].is_nan()).then(|| normalised(logs.to_vec()))
-}
-
-fn normalised(mut logs: Vec<f64>) -> Vec<f64> {
-    Algebra::Sum.normalise(&mut logs);
-    logs
-}
-
-fn certain(state: usize, states: usize) -> Vec<f64> {
-    (0..states).map(|other| if other == state { 0.0 } else { f64::NEG_INFINITY }).collect()
-}
-
-fn transfers(
-    pass: &Pass,
-    algebra: Algebra,
-    segments: Range<usize>,
-    phase: usize,
-    first_column: bool,
-    last_row: bool,
-) -> Result<Vec<Transfer>> {
-    let Range { start, end } = segments;
-    let transfer = |multiplier: &mut Multiplier, segment: usize| {
-        multiplier.transfer(
-            pass.run(segment, phase),
-            first_column || segment > start,
-            last_row || segment + 1 < end,
-        )
+        matrix
     };
-    segments.into_par_iter().map_init(|| Multiplier::new(pass, algebra), transfer).collect()
+    let matrices: Vec<_> = (0..phases).into_par_iter().map(multiply).collect();
+    Ok(Array3::from_shape_fn((phases, states, states), |(phase, i, j)| matrices[phase][i * states + j]))
 }
 
-/// The entry and exit of each piece of one sequence.
-fn solve_sequence(
+fn known(logs: &[f64]) -> Option<&[f64]> {
+    (!logs[0].is_nan()).then_some(logs)
+}
+
+fn copy_known(given: ArrayView1<f64>, logs: &mut [f64]) {
+    if !given[0].is_nan() {
+        logs.iter_mut().zip(given).for_each(|(log, &given)| *log = given);
+        Algebra::Sum.normalise(logs);
+    }
+}
+
+/// Of each piece of the segments, phase by phase within a segment.
+fn transfers(pass: &Pass, algebra: Algebra, segments: impl Iterator<Item = usize>) -> Result<Vec<Transfer>> {
+    let pieces = segments
+        .flat_map(|segment| (0..pass.plan.segments[segment].phases).map(move |phase| (segment, phase)));
+    let multiply = |multiplier: &mut Multiplier, pieces: &[(usize, usize)]| {
+        multiplier
+            .transfers(&pieces.iter().map(|&(segment, phase)| pass.run(segment, phase)).collect::<Vec<_>>())
+    };
+    let pieces: Vec<_> = pieces.collect();
+    let groups =
+        pieces.par_chunks(pass.chain.kernel.lanes).map_init(|| Multiplier::new(pass, algebra), multiply);
+    Ok(groups.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+}
+
+/// Fills in the entries and exits of one sequence's pieces, of which the outer two are given.
+fn solve_sequence<'a>(
     pass: &Pass,
     goal: Goal,
-    segments: Range<usize>,
-    phase: usize,
-    entry: Option<Vec<f64>>,
-    exit: Option<Vec<f64>>,
-) -> Result<Vec<[Option<Vec<f64>>; 2]>> {
-    let (states, last, algebra) = (pass.chain.states(), segments.len() - 1, goal.algebra());
-    let transfers = transfers(pass, algebra, segments.clone(), phase, false, false)?;
-    let mut ends = vec![[None, None]; segments.len()];
-    (ends[0][0], ends[last][1]) = (entry, exit);
-    let flat = vec![0.0; states];
-    for piece in (0..last).rev() {
-        ends[piece][1] = Some(normalised(
-            transfers[piece + 1].backward(algebra, ends[piece + 1][1].as_ref().unwrap_or(&flat)),
-        ));
+    piece: impl Fn(usize) -> (Run<'a>, &'a Transfer),
+    logs: &mut [f64],
+) {
+    let (states, algebra) = (pass.chain.states(), goal.algebra());
+    let (mut ends, flat): (Vec<_>, _) = (logs.chunks_exact_mut(states).collect(), vec![0.0; states]);
+    let last = ends.len() / 2 - 1;
+    for index in (0..last).rev() {
+        let [_, exit, _, later, ..] = &mut ends[2 * index..] else { continue };
+        piece(index + 1).1.carry(algebra, true, known(later).unwrap_or(&flat), exit);
+        Algebra::Best.normalise(exit);
     }
     // Draws at the cuts have streams apart from those within the pieces.
     let at_cuts = if let Goal::Sample { seed } = goal { Goal::Sample { seed: !seed } } else { goal };
-    for piece in 0..last {
-        let mut entry = normalised(
-            transfers[piece].forward(algebra, ends[piece][0].as_ref().unwrap_or(&pass.chain.log_initial)),
-        );
-        if let Some(mut chooser) = Chooser::new(at_cuts, pass.run(segments.start + piece, phase)) {
+    for index in 0..last {
+        let ([earlier, exit, entry, ..], (run, transfer)) = (&mut ends[2 * index..], piece(index)) else {
+            continue;
+        };
+        transfer.carry(algebra, false, known(earlier).unwrap_or(&pass.chain.log_initial), entry);
+        algebra.normalise(entry);
+        if let Some(mut chooser) = Chooser::new(at_cuts, run) {
             // Once the state at each cut is chosen, the pieces' paths are independent.
-            add(&mut entry, ends[piece][1].as_ref().unwrap_or(&flat));
-            entry = certain(chooser.among_logs(&mut entry), states);
-            ends[piece][1] = Some(entry.clone());
+            add(entry, exit);
+            let state = chooser.among_logs(entry);
+            entry.fill(f64::NEG_INFINITY);
+            entry[state] = 0.0;
+            exit.copy_from_slice(entry);
         }
-        ends[piece + 1][0] = Some(entry);
     }
-    Ok(ends)
 }

@@ -70,6 +70,10 @@ impl Chain {
         }
     }
 
+    pub(super) fn matrix(&self, reversed: bool) -> &Matrix {
+        if reversed { &self.backward } else { &self.forward }
+    }
+
     pub fn states(&self) -> usize {
         self.kernel.states
     }

@@ -11,6 +11,7 @@ mod algebra;
 mod boundaries;
 mod chain;
 mod decoding;
+mod doubled;
 mod lockstep;
 mod logspace;
 mod pass;

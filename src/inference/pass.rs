@@ -1,11 +1,13 @@
 //! One pass of a model over the data, on all threads.
 
 use std::collections::BTreeMap;
+use std::hint::black_box;
 
 use ndarray::{Array3, ArrayView2};
 use rayon::prelude::*;
 
 use super::boundaries::{Boundaries, sequence_transfers};
+use super::doubled::Doubled;
 use super::lockstep::Lockstep;
 use super::plan::Task;
 use super::{Algebra, Chain, OpenEnds, Piece, Plan, Statistics};
@@ -47,6 +49,7 @@ pub struct Pass<'a> {
     pub(super) cancel: &'a Cancel,
     /// Where decoding writes, by trajectory.
     pub(super) sinks: &'a [Sink<'a>],
+    pub(super) doubled: Option<&'a Doubled>,
 }
 
 impl<'a> Pass<'a> {
@@ -70,7 +73,7 @@ impl<'a> Pass<'a> {
             data.iter().all(|series| series.columns() == outputs.columns()),
             "the data has other columns than the model",
         )?;
-        Ok(Self { data, plan, chain, outputs, cancel, sinks: &[] })
+        Ok(Self { data, plan, chain, outputs, cancel, sinks: &[], doubled: None })
     }
 
     /// The sum over all data. Where that is impossible, the log-likelihood is −∞ and the counts mean nothing.
@@ -93,7 +96,8 @@ impl<'a> Pass<'a> {
             .map(|task| (task, weights.map_or(1.0, |weights| weights[task.block])))
             .filter(|(_, w)| *w != 0.0)
             .collect();
-        self.sum(goal, &Boundaries::new(self, goal, open)?, &tasks)
+        let doubled = Doubled::new(self, goal);
+        Pass { doubled: doubled.as_ref(), ..*self }.sum(goal, &Boundaries::new(self, goal, open)?, &tasks)
     }
 
     /// The statistics of each of the plan's blocks, given all the data.
@@ -110,8 +114,9 @@ impl<'a> Pass<'a> {
         let boundaries = Boundaries::new(self, goal, open)?;
         let mut by_block = vec![vec![]; self.plan.blocks];
         self.plan.tasks.iter().for_each(|task| by_block[task.block].push((task, 1.0)));
+        let doubled = Doubled::new(self, goal);
         let block = |tasks: &Vec<_>| {
-            let sums = self.sum(goal, &boundaries, tasks)?;
+            let sums = Pass { doubled: doubled.as_ref(), ..*self }.sum(goal, &boundaries, tasks)?;
             Ok(if let Some(onto) = onto { sums.projected(onto) } else { sums })
         };
         by_block.par_iter().with_max_len(1).map(block).collect()
@@ -148,19 +153,26 @@ impl<'a> Pass<'a> {
     fn run_task(&self, goal: Goal, boundaries: &Boundaries, task: &Task) -> Result<Statistics> {
         self.cancel.check()?;
         let mut lockstep = Lockstep::new(self, goal);
-        let mut group = Vec::with_capacity(self.chain.kernel.lanes);
-        for (segment, phases) in &task.pieces {
-            for phase in phases.clone() {
+        // Touched together, the records of many short trajectories arrive together.
+        black_box(
+            task.pieces
+                .iter()
+                .map(|(segment, _)| self.data[self.plan.segments[*segment].trajectory].frames())
+                .sum::<usize>(),
+        );
+        let mut pieces = task.pieces.iter().flat_map(|(segment, phases)| {
+            phases.clone().map(|phase| {
                 let [entry, exit] = boundaries.of(*segment, phase);
-                group.push(Piece { run: self.run(*segment, phase), entry, exit });
-                if group.len() == self.chain.kernel.lanes {
-                    lockstep.run(&group)?;
-                    group.clear();
-                }
-            }
-        }
-        if !group.is_empty() {
-            lockstep.run(&group)?;
+                Piece { run: self.run(*segment, phase), entry, exit }
+            })
+        });
+        let lanes = self.chain.kernel.lanes;
+        let (mut group, mut next): (Vec<_>, _) = (pieces.by_ref().take(lanes).collect(), vec![]);
+        while !group.is_empty() {
+            next.clear();
+            next.extend(pieces.by_ref().take(lanes));
+            lockstep.run(&group, &next)?;
+            std::mem::swap(&mut group, &mut next);
         }
         Ok(lockstep.finish())
     }

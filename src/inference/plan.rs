@@ -11,8 +11,10 @@ use crate::error::{Result, ensure};
 
 /// Small data is cut into about this many groups of lanes, so that threads finish together.
 const GROUPS: usize = 32;
+/// Or into this many, where the cuts would cost more than idle threads.
+const FEWEST_GROUPS: usize = 4;
 const MOST_TASKS: usize = 512;
-/// In steps. It bounds what a thread keeps of its group of pieces.
+/// In steps. It bounds what a thread keeps of its group of pieces. With few states, half of it stays in the cache.
 const LONGEST_PIECE: usize = 1 << 14;
 
 #[derive(Debug, Clone, Default)]
@@ -52,6 +54,9 @@ pub struct Plan {
     /// In the order of their blocks.
     pub(super) tasks: Vec<Task>,
     pub(super) blocks: usize,
+    pub(super) has_cuts: bool,
+    /// The frames of a task, on average.
+    pub(super) task_frames: usize,
     pub(super) lengths: Vec<usize>,
 }
 
@@ -61,17 +66,29 @@ impl Plan {
         ensure(options.block_edges.is_sorted(), "the edges of blocks must rise")?;
         let (lag, phase_step) = (options.lag, options.phase_step.max(1));
         let blocks = options.block_edges.len() + 1;
-        let mut plan = Self { lag, phase_step, segments: vec![], tasks: vec![], blocks, lengths };
+        let mut plan = Self {
+            lag,
+            phase_step,
+            segments: vec![],
+            tasks: vec![],
+            blocks,
+            has_cuts: false,
+            task_frames: 0,
+            lengths,
+        };
         let frames = plan.lengths.iter().sum::<usize>() * lag.div_ceil(phase_step).min(lag) / lag;
         // A cut costs a few dozen steps for each state.
-        let shortest = (256 * kernel.states).min(LONGEST_PIECE);
-        let balanced = frames / (kernel.lanes * GROUPS.max(blocks));
+        let in_groups = |groups: usize| frames.div_ceil(kernel.lanes * groups.max(blocks));
+        let longest = if kernel.states <= 4 { LONGEST_PIECE / 2 } else { LONGEST_PIECE };
+        let shortest = in_groups(FEWEST_GROUPS).clamp(256 * kernel.states, 2048 * kernel.states).min(longest);
         plan.cut(
-            options.piece_steps.unwrap_or(balanced.clamp(shortest, LONGEST_PIECE)),
+            options.piece_steps.unwrap_or(in_groups(GROUPS).clamp(shortest, longest)),
             &options.block_edges,
         );
-        let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16) + 16 * options.table_rows;
+        let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16) + 32 * options.table_rows;
         plan.deal(kernel.lanes, worth_a_task.max(frames / MOST_TASKS));
+        plan.has_cuts = plan.segments.windows(2).any(|pair| pair[0].trajectory == pair[1].trajectory);
+        plan.task_frames = frames / plan.tasks.len().max(1);
         Ok(plan)
     }
 

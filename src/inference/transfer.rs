@@ -7,11 +7,10 @@
 
 use std::f64::consts::LN_2;
 
-use ndarray::{Array2, ArrayView2, Axis};
+use ndarray::{Array2, Axis};
 
 use super::Pass;
-use super::algebra::Algebra;
-use super::lockstep::intervals;
+use super::algebra::{Algebra, add};
 use super::vector::{Aligned, Forward, Kernel, MOST_LANES, Rescaling};
 use crate::data::Run;
 use crate::error::Result;
@@ -23,173 +22,190 @@ const STEPS_BETWEEN_CHECKS: usize = 32;
 
 /// ln M, up to a constant.
 pub(super) enum Transfer {
-    RankOne { column: Vec<f64>, row: Vec<f64> },
-    Full(Array2<f64>),
+    RankOne { column: Box<[f64]>, row: Box<[f64]> },
+    Full(Box<Array2<f64>>),
 }
 
 impl Transfer {
-    /// ln pM, up to a constant.
-    pub fn forward(&self, algebra: Algebra, entry: &[f64]) -> Vec<f64> {
+    /// Sets `after` to ln pM, or to ln Mw if `reversed`, up to a constant.
+    pub fn carry(&self, algebra: Algebra, reversed: bool, before: &[f64], after: &mut [f64]) {
         match self {
-            Self::RankOne { column, row } => through_rank_one(algebra, entry, column, row),
-            Self::Full(matrix) => algebra.product(entry, matrix.view()),
-        }
-    }
-
-    /// ln Mw, up to a constant.
-    pub fn backward(&self, algebra: Algebra, exit: &[f64]) -> Vec<f64> {
-        match self {
-            Self::RankOne { column, row } => through_rank_one(algebra, exit, row, column),
-            Self::Full(matrix) => algebra.product(exit, matrix.t()),
+            Self::RankOne { column, row } => {
+                let (near, far) = if reversed { (row, column) } else { (column, row) };
+                let weight = algebra.dot(before, near);
+                after.iter_mut().zip(far).for_each(|(after, log)| *after = log + weight);
+            }
+            Self::Full(matrix) => {
+                let lines = matrix.lanes(Axis(usize::from(reversed)));
+                after.iter_mut().zip(lines).for_each(|(after, line)| *after = algebra.dot(before, line));
+            }
         }
     }
 }
 
-fn through_rank_one(algebra: Algebra, vector: &[f64], near: &[f64], far: &[f64]) -> Vec<f64> {
-    let weight = algebra.dot(vector, near);
-    far.iter().map(|log| log + weight).collect()
+/// The logarithms of a product of the first steps of a run.
+enum Product {
+    /// Of all its steps.
+    Whole(Array2<f64>),
+    /// Of so many that it has rank one.
+    Column(Vec<f64>),
 }
 
-/// A product of the first steps of a run.
-struct Product {
-    logs: Array2<f64>,
-    /// Whether it has all steps. If not, it has rank one.
-    whole: bool,
+impl Product {
+    fn into_column(self) -> Vec<f64> {
+        match self {
+            Self::Whole(logs) => {
+                logs.outer_iter().map(|row| Algebra::Best.total(row.iter().copied())).collect()
+            }
+            Self::Column(column) => column,
+        }
+    }
 }
 
 pub(super) struct Multiplier<'a> {
     pass: &'a Pass<'a>,
     algebra: Algebra,
     emitter: Box<dyn Emitter + 'a>,
+    /// The rows of the products so far, by row and then lane, and the powers of two taken out of them.
     rows: Aligned,
+    exponents: Vec<[i64; MOST_LANES]>,
     alphas: Aligned,
-    offsets: Vec<u32>,
 }
 
 impl<'a> Multiplier<'a> {
     pub fn new(pass: &'a Pass<'a>, algebra: Algebra) -> Self {
-        let Kernel { states, width, lanes, .. } = pass.chain.kernel;
-        let rows = Aligned::zeros(states.next_multiple_of(lanes) * width);
+        let kernel = pass.chain.kernel;
         Self {
             pass,
             algebra,
             emitter: pass.outputs.emitter(),
-            rows,
-            alphas: Aligned::zeros(STEPS_BETWEEN_CHECKS * lanes * width),
-            offsets: vec![],
+            rows: Aligned::zeros(kernel.states * kernel.step_size()),
+            exponents: vec![[0; MOST_LANES]; kernel.states],
+            alphas: Aligned::zeros(STEPS_BETWEEN_CHECKS * kernel.step_size()),
         }
     }
 
-    /// The side that is not wanted, at a sequence's start or end, may be left flat.
-    pub fn transfer(&mut self, run: Run, wants_column: bool, wants_row: bool) -> Result<Transfer> {
+    /// For up to one run in each lane.
+    pub fn transfers(&mut self, runs: &[Run]) -> Result<Vec<Transfer>> {
         let (chain, algebra) = (self.pass.chain, self.algebra);
-        let row_sums = |logs: ArrayView2<f64>| {
-            logs.rows().into_iter().map(|row| algebra.total(row.iter().copied())).collect()
+        let heads = self.products(runs, false)?;
+        // Read backward with Tᵀ, the steps multiply to the transpose of T diag(e) ⋯ T diag(e).
+        let forgetful = runs.iter().zip(&heads).filter(|(_, head)| matches!(head, Product::Column(_)));
+        let mut tails =
+            self.products(&forgetful.map(|(run, _)| run.reversed()).collect::<Vec<_>>(), true)?.into_iter();
+        let transfer = |head| match head {
+            Product::Whole(logs) => Transfer::Full(Box::new(logs)),
+            Product::Column(column) => {
+                let (last, mut row) =
+                    (tails.next().map(Product::into_column).unwrap_or_default(), column.clone());
+                algebra.product_into(&last, chain.forward.logs.as_slice().unwrap_or_default(), &mut row);
+                Transfer::RankOne { column: column.into(), row: row.into() }
+            }
         };
-        let (mut column, mut row): (Vec<f64>, Vec<f64>) =
-            (vec![0.0; chain.states()], vec![0.0; chain.states()]);
-        if wants_column {
-            let head = self.product(run, false, true)?;
-            if head.whole {
-                return Ok(Transfer::Full(head.logs));
-            }
-            column = row_sums(head.logs.view());
-        }
-        if wants_row {
-            // Read backward with Tᵀ, the steps multiply to the transpose of T diag(e) ⋯ T diag(e).
-            let tail = self.product(run.reversed(), true, true)?;
-            if tail.whole {
-                return Ok(Transfer::Full(self.product(run, false, false)?.logs));
-            }
-            row = algebra.product(&row_sums(tail.logs.view()), chain.forward.logs.view());
-        }
-        Ok(Transfer::RankOne { column, row })
+        Ok(heads.into_iter().map(transfer).collect())
     }
 
     /// The first diag(e) only scales rows, so it comes last: a zero in it would look like underflow.
-    fn product(&mut self, run: Run, reversed: bool, may_stop: bool) -> Result<Product> {
+    fn products(&mut self, runs: &[Run], reversed: bool) -> Result<Vec<Product>> {
         let Kernel { states, matrices, .. } = self.pass.chain.kernel;
-        let rest = run.part(usize::from(!matrices)..run.len());
-        let mut product = match self.vector_product(rest, reversed, may_stop)? {
-            Some(product) => product,
-            None => self.log_space_product(rest, reversed, may_stop)?,
+        let rests: Vec<Run> = runs.iter().map(|run| run.part(usize::from(!matrices)..run.len())).collect();
+        let (on_vectors, mut first) = (self.vector_products(&rests, reversed)?, vec![0.0; states]);
+        let complete = |((run, rest), product): ((&Run, Run), Option<Product>)| {
+            let mut product = product.map_or_else(|| self.log_space_product(rest, reversed), Ok)?;
+            if !matrices {
+                self.pass.outputs.log_emissions(run.part(0..1), &mut first);
+                Algebra::Best.normalise(&mut first);
+            }
+            match &mut product {
+                Product::Whole(logs) => {
+                    logs.outer_iter_mut().zip(&first).for_each(|(mut row, &log)| row += log)
+                }
+                Product::Column(column) => add(column, &first),
+            }
+            Ok(product)
         };
-        if matrices {
-            return Ok(product);
-        }
-        let mut first = vec![0.0; states];
-        self.pass.outputs.log_emissions(run.part(0..1), &mut first);
-        product.logs.axis_iter_mut(Axis(0)).zip(first).for_each(|(mut row, emission)| row += emission);
-        Ok(product)
+        runs.iter().zip(rests).zip(on_vectors).map(complete).collect()
     }
 
-    /// T Π Mₜ with the rows in the lanes, or `None` if underflow may have mattered.
-    fn vector_product(&mut self, run: Run, reversed: bool, may_stop: bool) -> Result<Option<Product>> {
-        let matrix = if reversed { &self.pass.chain.backward } else { &self.pass.chain.forward };
-        let kernel = self.pass.chain.kernel;
-        let Kernel { states, width, lanes, .. } = kernel;
-        self.rows[..states * width].copy_from_slice(&matrix.padded);
-        let mut exponents = vec![0_i64; states];
-        let mut whole = true;
-        for span in intervals(0..run.len(), STEPS_BETWEEN_CHECKS) {
+    /// T Π Mₜ for each run, or `None` where underflow may have mattered.
+    fn vector_products(&mut self, runs: &[Run], reversed: bool) -> Result<Vec<Option<Product>>> {
+        let (kernel, matrix) = (self.pass.chain.kernel, self.pass.chain.matrix(reversed));
+        let (width, step_size) = (kernel.width, kernel.step_size());
+        for (rows, row) in self.rows.chunks_exact_mut(step_size).zip(matrix.padded.chunks_exact(width)) {
+            rows.chunks_exact_mut(width).for_each(|copy| copy.copy_from_slice(row));
+        }
+        self.exponents.fill([0; MOST_LANES]);
+        let mut products: Vec<_> = runs.iter().map(|_| None).collect();
+        let (mut pending, mut done, mut parts): (Vec<usize>, _, _) = ((0..runs.len()).collect(), 0, vec![]);
+        loop {
+            pending.retain(|&lane| {
+                products[lane] = self.finished_product(lane, done, runs[lane].len());
+                products[lane].is_none()
+            });
+            let Some(shortest) = pending.iter().map(|&lane| runs[lane].len()).min() else {
+                return Ok(products);
+            };
             self.pass.cancel.check()?;
-            // The span is dealt over the lanes, so that no emission is computed twice.
-            let share = STEPS_BETWEEN_CHECKS / lanes;
-            let parts: Vec<Run> = intervals(span.clone(), share).map(|steps| run.part(steps)).collect();
-            self.emitter.start_group(share);
-            self.emitter.load(&parts, 0..share, &mut [0.0; MOST_LANES]);
+            let steps = STEPS_BETWEEN_CHECKS.min(shortest - done);
+            parts.clear();
+            parts.extend(runs.iter().map(|run| run.part(done..done + steps)));
+            done += steps;
+            self.emitter.start_group(steps);
+            self.emitter.load(&parts, 0..steps, &mut [0.0; MOST_LANES]);
             let (offsets, emissions) = self.emitter.emissions();
-            self.offsets.resize(span.len() * lanes, 0);
-            let in_order = (0..lanes).flat_map(|lane| offsets[lane..].iter().step_by(lanes));
-            self.offsets.chunks_exact_mut(lanes).zip(in_order).for_each(|(all, &offset)| all.fill(offset));
             let mut rescalings = [Rescaling::default(); MOST_LANES];
-            for (predicted, exponents) in
-                self.rows.chunks_exact_mut(lanes * width).zip(exponents.chunks_mut(lanes))
+            for (row, (predicted, exponents)) in
+                self.rows.chunks_exact_mut(step_size).zip(&mut self.exponents).enumerate()
             {
                 let arguments = Forward {
                     algebra: self.algebra,
                     reversed,
                     transitions: &matrix.padded,
-                    offsets: &self.offsets,
+                    offsets: &offsets[..steps * kernel.lanes],
                     emissions,
                     predicted,
-                    alphas: &mut self.alphas[..self.offsets.len() * width],
+                    alphas: &mut self.alphas[..steps * step_size],
                     rescalings: &mut rescalings,
-                    upcoming: [run.lookahead(span.end); 2],
+                    upcoming: [2 * row, 2 * row + 1].map(|lane| runs[lane % runs.len()].lookahead(done)),
                 };
-                // SAFETY: the offsets are an emitter's, which start whole rows.
+                // SAFETY: an emitter's offsets start whole rows.
                 unsafe { kernel.forward(arguments) };
-                for (exponent, rescaling) in exponents.iter_mut().zip(rescalings) {
-                    if !rescaling.is_trusted() {
-                        return Ok(None);
-                    }
-                    *exponent += rescaling.exponent();
-                }
-            }
-            let first = &self.rows[..states];
-            let is_multiple = |row: &[f64]| {
-                let ratio = row[0] / first[0];
-                first.iter().zip(row).all(|(a, b)| (a * ratio - b).abs() <= SAME_ROW * b)
-            };
-            if may_stop && span.end < run.len() && self.rows.chunks_exact(width).take(states).all(is_multiple)
-            {
-                whole = false;
-                break;
+                exponents
+                    .iter_mut()
+                    .zip(rescalings)
+                    .for_each(|(exponent, rescaling)| *exponent += rescaling.exponent());
+                pending.retain(|&lane| rescalings[lane].is_trusted());
             }
         }
-        let highest = exponents.iter().copied().max().unwrap_or(0);
-        let entry =
-            |(i, j): (usize, usize)| self.rows[i * width + j].ln() + (exponents[i] - highest) as f64 * LN_2;
-        Ok(Some(Product { logs: Array2::from_shape_fn((states, states), entry), whole }))
     }
 
-    fn log_space_product(&self, run: Run, reversed: bool, may_stop: bool) -> Result<Product> {
+    /// A lane's product, if it is whole or has rank one after `done` of its `steps`.
+    fn finished_product(&self, lane: usize, done: usize, steps: usize) -> Option<Product> {
+        let Kernel { states, width, lanes, .. } = self.pass.chain.kernel;
+        let row = |index: usize| &self.rows[(index * lanes + lane) * width..][..states];
+        let is_multiple = |index: usize| {
+            let ratio = row(index)[0] / row(0)[0];
+            row(0).iter().zip(row(index)).all(|(a, b)| (a * ratio - b).abs() <= SAME_ROW * b)
+        };
+        if done < steps && (done == 0 || !(1..states).all(is_multiple)) {
+            return None;
+        }
+        let highest = self.exponents.iter().map(|exponents| exponents[lane]).max().unwrap_or(0);
+        let entry =
+            |(i, j): (usize, usize)| row(i)[j].ln() + (self.exponents[i][lane] - highest) as f64 * LN_2;
+        Some(if done == steps {
+            Product::Whole(Array2::from_shape_fn((states, states), entry))
+        } else {
+            Product::Column((0..states).map(|i| entry((i, 0))).collect())
+        })
+    }
+
+    fn log_space_product(&self, run: Run, reversed: bool) -> Result<Product> {
         let (chain, algebra, states) = (self.pass.chain, self.algebra, self.pass.chain.states());
-        let matrix = if reversed { &chain.backward } else { &chain.forward };
+        let matrix = chain.matrix(reversed);
         let mut rows: Vec<Vec<f64>> = matrix.logs.rows().into_iter().map(|row| row.to_vec()).collect();
         let (mut scales, mut next) = (vec![0.0; states], vec![0.0; states]);
         let (mut cells, mut logs) = (vec![0.0; chain.kernel.cells()], vec![0.0; states * states]);
-        let mut whole = true;
         for step in 0..run.len() {
             self.pass.cancel.check()?;
             self.pass.outputs.log_emissions(run.part(step..step + 1), &mut cells);
@@ -212,11 +228,10 @@ impl<'a> Multiplier<'a> {
             let first = possible.next().map_or(&[][..], Vec::as_slice);
             let is_same =
                 |row: &Vec<f64>| first.iter().zip(row).all(|(a, b)| a == b || (a - b).abs() <= SAME_ROW);
-            if may_stop && step + 1 < run.len() && possible.all(is_same) {
-                whole = false;
-                break;
+            if step + 1 < run.len() && possible.all(is_same) {
+                return Ok(Product::Column(scales));
             }
         }
-        Ok(Product { logs: Array2::from_shape_fn((states, states), |(i, j)| rows[i][j] + scales[i]), whole })
+        Ok(Product::Whole(Array2::from_shape_fn((states, states), |(i, j)| rows[i][j] + scales[i])))
     }
 }

@@ -75,6 +75,10 @@ impl Outputs for Discrete<'_> {
         }
     }
 
+    fn table(&self) -> Option<&[f64]> {
+        Some(&self.table.copies)
+    }
+
     fn emitter(&self) -> Box<dyn Emitter + '_> {
         let (labels, width) = (self.table.codebook.labels().max(1), self.table.kernel.width);
         self.table.emitter(move |_, counts, statistics| {

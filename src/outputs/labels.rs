@@ -14,7 +14,7 @@ use crate::inference::{Goal, Kernel, Statistics};
 
 /// Lanes mostly see the same label at once, and would wait on each other's additions to its counts.
 /// So a table has a copy for each lane, as far as the copies stay within this many entries.
-const LARGEST_COPIED_TABLE: usize = 2048;
+const LARGEST_COPIED_TABLE: usize = 512;
 const STEPS_ENCODED_AT_ONCE: usize = 128;
 
 pub(super) struct LabelTable<'a> {
@@ -24,7 +24,7 @@ pub(super) struct LabelTable<'a> {
     pub exponents: Vec<i32>,
     /// Where the copy of each lane starts, repeated to fill a vector.
     copy_starts: [u32; MOST_LANES],
-    copies: Aligned,
+    pub copies: Aligned,
 }
 
 impl<'a> LabelTable<'a> {
@@ -46,7 +46,11 @@ impl<'a> LabelTable<'a> {
 
     /// The more labels, the less likely each is.
     pub fn span(&self) -> usize {
-        if self.codebook.labels() <= 1024 { 64 } else { 32 }
+        match self.codebook.labels() {
+            0..=32 => 128,
+            33..=1024 => 64,
+            _ => 32,
+        }
     }
 
     /// Out of line, so that the readers of all number types are compiled once for the slow paths.
@@ -93,8 +97,7 @@ impl LabelEmitter<'_> {
         let (start, end) = (steps.start * kernel.lanes, steps.end * kernel.lanes);
         let offsets = &mut self.offsets.0[start..start + (end - start).next_multiple_of(MOST_LANES)];
         let interleaved = codebook.shifted_codes_are_labels()
-            && runs.len() == kernel.lanes
-            && with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || interleave_labels(simd, runs, steps.start, &mut offsets[..end - start])));
+            && with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || interleave_labels(simd, runs, steps.clone(), &mut offsets[..end - start])));
         if !interleaved {
             if runs.len() < kernel.lanes || runs.iter().any(|run| run.len() < steps.end) {
                 offsets.fill(u32::MAX);
@@ -105,12 +108,19 @@ impl LabelEmitter<'_> {
         }
         let (shift, missing, size) = (codebook.shift(), codebook.labels() as u32, kernel.row_size() as u32);
         if let Some(last) = exponents.len().checked_sub(1) {
+            let mut sums = [0; MOST_LANES];
+            offsets[end - start..].fill(u32::MAX);
+            for codes in offsets.as_chunks::<MOST_LANES>().0 {
+                sums.iter_mut()
+                    .zip(codes)
+                    .for_each(|(sum, code)| *sum += exponents[last.min(code.wrapping_sub(shift) as usize)]);
+            }
             for (lane, run) in runs.iter().enumerate() {
-                let codes =
-                    (0..run.part(steps.clone()).len()).map(|step| offsets[step * kernel.lanes + lane]);
-                let exponent: i32 =
-                    codes.map(|code| exponents[last.min(code.wrapping_sub(shift) as usize)]).sum();
-                log_scales[lane] += f64::from(exponent) * LN_2;
+                // The padding past a run's end reads as missing frames, which it is not.
+                let padding =
+                    (offsets.len() / kernel.lanes - run.part(steps.clone()).len()) as i32 * exponents[last];
+                log_scales[lane] +=
+                    f64::from(sums[lane..].iter().step_by(kernel.lanes).sum::<i32>() - padding) * LN_2;
             }
         }
         with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || {

@@ -46,6 +46,11 @@ pub trait Outputs: Sync {
         None
     }
 
+    /// The table of emissions that all emitters share, if there is one.
+    fn table(&self) -> Option<&[f64]> {
+        None
+    }
+
     /// The same work in the layout of the vector loops, for one thread.
     fn emitter(&self) -> Box<dyn Emitter + '_>;
 }
@@ -100,6 +105,7 @@ pub(crate) struct FrameRows {
 
 impl FrameRows {
     pub fn new(kernel: &Kernel) -> Self {
+        assert!(!kernel.matrices);
         Self {
             kernel: *kernel,
             steps: 0,
@@ -110,7 +116,7 @@ impl FrameRows {
     }
 
     pub fn resize(&mut self, steps: usize) {
-        let (lanes, size) = (self.kernel.lanes, self.kernel.row_size());
+        let (lanes, size) = (self.kernel.lanes, self.kernel.width);
         assert!(u32::try_from(steps * lanes * size).is_ok());
         self.steps = steps;
         self.offsets.extend((self.offsets.len()..steps * lanes).map(|row| (row * size) as u32));
@@ -126,7 +132,7 @@ impl FrameRows {
     }
 
     pub fn rows(&mut self) -> Rows<'_> {
-        let size = self.steps * self.kernel.lanes * self.kernel.row_size();
+        let size = self.steps * self.kernel.step_size();
         let offsets = &self.offsets[..self.steps * self.kernel.lanes];
         Rows { offsets, emissions: &self.emissions[..size], weights: self.weights.at_least(size) }
     }

@@ -120,6 +120,13 @@ def test_long_sequences_cut_or_recomputed(check, m, kind):
     check(parameters, simulated(parameters, [9_000, 700], 1, rng), 1, cuts=(None, 300, 10**6))
 
 
+@pytest.mark.parametrize(("m", "kind"), [(3, "plain"), (3, "zeros"), (4, "slow"), (4, "tiny")])
+def test_two_frames_a_step(check, m, kind):
+    rng = np.random.default_rng(m)
+    parameters = random_parameters(m, rng, kind)
+    check(parameters, simulated(parameters, [8_001, 1_400], 3, rng), 3, cuts=(None, 700))
+
+
 @pytest.mark.parametrize("m", [2, 4, 11])
 def test_data_that_the_model_finds_astronomically_unlikely(check, m):
     rng = np.random.default_rng(m)
@@ -188,13 +195,15 @@ def test_the_bits_do_not_depend_on_the_threads(m, lag):
 
 @pytest.mark.parametrize("instruction_set", _core.instruction_sets())
 @pytest.mark.parametrize(("m", "lag"), [(2, 1), (2, 37), (3, 1), (3, 3), (3, 8), (3, 35), (6, 1), (10, 9)])
-def test_32_bit_labels_read_on_vectors_equal_the_others(monkeypatch, instruction_set, m, lag):
+def test_labels_read_on_vectors_equal_the_others(monkeypatch, instruction_set, m, lag):
     monkeypatch.setenv("PMMHMM_SIMD", instruction_set)
     rng = np.random.default_rng(lag)
     parameters, frames = random_parameters(m, rng), rng.integers(-1, 9, 100_003)
     plain, *others = (
-        passes_for(parameters, [frames.astype(kind), frames[:9_000].astype(kind)], lag).statistics(parameters)
-        for kind in (np.int64, np.int32, np.uint32)
+        passes_for(parameters, [frames[:end].astype(kind) for end in (None, 9_000, 45, 3)], lag).statistics(
+            parameters
+        )
+        for kind in (">i4", np.int8, np.uint8, np.int16, np.int32, np.uint32, np.int64)
     )
     for other in others:
         assert_array_equal(other.outputs, plain.outputs)

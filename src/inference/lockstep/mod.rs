@@ -1,23 +1,26 @@
 //! Forward-backward on a group of pieces, one in each lane of the vector loops.
 //!
 //! Lanes that end early go on over missing frames. In the backward pass their w is zero until their
-//! own last step, so the padding adds nothing. A group too long for the cache keeps p at the start of
-//! each block, and computes that block's α again on the way back.
+//! own last step, so the padding adds nothing. A group with too many α keeps p at the start of
+//! each span, and computes that span's α again on the way back.
 
+mod backward;
 mod path;
 
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use super::decoding::Recorder;
+use super::doubled::Doubled;
 use super::sampling::Chooser;
-use super::vector::{Aligned, Backward, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Recycled, Rescaling};
+use super::vector::{Aligned, Forward, Kernel, LEAST_TRUSTED, MOST_LANES, Recycled, Rescaling};
 use super::{Goal, Pass, Piece, Statistics, logspace};
-use crate::data::Run;
+use crate::data::{Lookahead, Run};
 use crate::error::Result;
-use crate::outputs::{Emitter, Rows};
+use crate::outputs::Emitter;
 
 const STEPS_FETCHED_AHEAD: usize = 256;
+/// The entries of α that a thread keeps.
+const MOST_KEPT: usize = (1 << 20) + (1 << 10);
 
 #[derive(Clone, Copy, Default)]
 struct Lane {
@@ -40,17 +43,20 @@ pub(super) struct Lockstep<'a> {
     statistics: Statistics,
     runs: Vec<Run<'a>>,
     lanes: Vec<Lane>,
+    first_tail: usize,
     choosers: Vec<Chooser>,
     /// The states chosen in a span and the step after it, by step and lane.
     path: Vec<u32>,
     /// [`Kernel::entries`], with matrices.
     entries: Vec<usize>,
-    recorder: Recorder,
+    /// What the backward loops record of a span, for its posteriors.
+    recorded: Recycled<Aligned>,
     exits: Vec<f64>,
     predicted: Aligned,
     future: Aligned,
     pairs: Aligned,
-    scratch: Aligned,
+    doubled_sums: Aligned,
+    scratch: Recycled<Aligned>,
     checkpoints: Recycled<Vec<f64>>,
     /// What was done to p after each span, by lane.
     rescalings: Recycled<Vec<Rescaling>>,
@@ -68,24 +74,26 @@ impl<'a> Lockstep<'a> {
             statistics: pass.no_statistics(goal),
             runs: vec![],
             lanes: vec![],
+            first_tail: 0,
             choosers: vec![],
             path: vec![0; (span + 1) * kernel.lanes],
             entries: if kernel.matrices { kernel.entries() } else { vec![] },
-            recorder: Recorder::new(kernel),
+            recorded: Recycled::take(),
             exits: vec![0.0; kernel.step_size()],
             predicted: Aligned::zeros(kernel.step_size()),
             future: Aligned::zeros(kernel.step_size()),
             pairs: Aligned::zeros(kernel.width * kernel.width),
-            scratch: Aligned::zeros((span + 1) * kernel.step_size()),
+            doubled_sums: Aligned::default(),
+            scratch: Recycled::take(),
             checkpoints: Recycled::take(),
             rescalings: Recycled::take(),
         }
     }
 
-    /// Adds up to one piece for each lane.
-    pub fn run(&mut self, pieces: &[Piece<'a>]) -> Result<()> {
+    /// Adds up to one piece for each lane, and fetches the frames of the `next` ones meanwhile.
+    pub fn run(&mut self, pieces: &[Piece<'a>], next: &[Piece<'a>]) -> Result<()> {
         self.start(pieces);
-        self.sweep(&mut Recycled::take().0)?;
+        self.sweep(&mut Recycled::take().0, next)?;
         for (index, (lane, &piece)) in self.lanes.iter().zip(pieces).enumerate() {
             if !lane.trusted {
                 logspace::run_piece(self.pass, self.goal, piece, &mut self.statistics)?;
@@ -113,6 +121,14 @@ impl<'a> Lockstep<'a> {
         for (index, count) in self.statistics.transitions.iter_mut().enumerate() {
             let (i, j) = (index / states, index % states);
             *count += self.pass.chain.forward.padded[i * width + j] * self.pairs[j * width + i];
+        }
+        if !self.doubled_sums.is_empty() {
+            Doubled::unfold(
+                self.pass.chain,
+                &self.doubled_sums,
+                self.emitter.rows(),
+                &mut self.statistics.transitions,
+            );
         }
         if self.goal.has_sums() {
             self.emitter.finish(self.goal, &mut self.statistics);
@@ -144,55 +160,72 @@ impl<'a> Lockstep<'a> {
             self.runs.push(piece.run);
             self.choosers.extend(Chooser::new(self.goal, piece.run));
         }
+        self.first_tail = self.lanes.iter().map(|lane| lane.tail).min().unwrap_or(0);
     }
 
-    fn sweep(&mut self, alphas: &mut Aligned) -> Result<()> {
-        let (step_size, width) = (self.kernel.step_size(), self.kernel.width);
+    fn sweep(&mut self, alphas: &mut Aligned, next: &[Piece<'a>]) -> Result<()> {
+        let step_size = self.kernel.step_size();
         let steps = self.lanes.iter().map(|lane| lane.tail + 1).max().unwrap_or(0);
-        // More states mean more arithmetic on each byte, which a slower cache can keep up with.
-        let kept_whole = (4096 * width * width).clamp(1 << 16, 1 << 20);
-        let keep = self.goal != Goal::Likelihood && steps * step_size <= kept_whole;
-        let block_steps = if keep { steps } else { self.span };
-        let alphas = alphas.at_least(block_steps * step_size);
+        let keep = self.goal != Goal::Likelihood && steps * step_size <= MOST_KEPT;
+        let alphas = alphas.at_least(if keep { steps } else { self.span } * step_size);
+        let place = |span: &Range<usize>| scaled(span, if keep { 0 } else { span.start }, step_size);
         self.emitter.start_group(steps);
         self.checkpoints.0.clear();
         self.rescalings.0.resize(steps.div_ceil(self.span) * self.kernel.lanes, Rescaling::default());
         let mut log_scales = [0.0; MOST_LANES];
-        for block in intervals(0..steps, block_steps) {
+        for span in intervals(0..steps, self.span) {
             self.pass.cancel.check()?;
-            self.checkpoints.0.extend_from_slice(&self.predicted);
-            self.emitter.load(&self.runs, block.clone(), &mut log_scales);
-            for span in intervals(block.clone(), self.span) {
-                let alphas = &mut alphas[scaled(&span, block.start, step_size)];
-                self.forward(&span, block.start, alphas, STEPS_FETCHED_AHEAD);
-                self.account(&span, alphas);
+            if !keep && self.goal != Goal::Likelihood {
+                self.checkpoints.0.extend_from_slice(&self.predicted);
             }
+            self.emitter.load(&self.runs, span.clone(), &mut log_scales);
+            let (ahead, alphas) = (span.start + STEPS_FETCHED_AHEAD.min(steps), &mut alphas[place(&span)]);
+            // Lanes are mostly neighbouring phases, so two share their cache lines with the rest.
+            let upcoming = match ahead.checked_sub(steps) {
+                Some(step) if !next.is_empty() => {
+                    [next.len() / 3, next.len() - 1].map(|lane| next[lane].run.lookahead(step))
+                }
+                _ => [0, self.runs.len() - 1].map(|lane| self.runs[lane].lookahead(ahead)),
+            };
+            self.forward(&span, alphas, upcoming);
+            self.account(&span, alphas);
         }
         self.lanes.iter_mut().zip(log_scales).for_each(|(lane, scale)| lane.log_likelihood += scale);
         if self.goal == Goal::Likelihood {
             return Ok(());
         }
-        for (index, block) in intervals(0..steps, block_steps).enumerate().rev() {
+        for (index, span) in intervals(0..steps, self.span).enumerate().rev() {
             self.pass.cancel.check()?;
-            if block.end < steps {
-                self.predicted.copy_from_slice(&self.checkpoints.0[index * step_size..][..step_size]);
-                self.emitter.load(&self.runs, block.clone(), &mut log_scales);
-                for span in intervals(block.clone(), self.span) {
-                    self.forward(&span, block.start, &mut alphas[scaled(&span, block.start, step_size)], 0);
+            let alphas = &mut alphas[place(&span)];
+            if span.end < steps {
+                self.emitter.load(&self.runs, span.clone(), &mut log_scales);
+                if !keep {
+                    self.predicted.copy_from_slice(&self.checkpoints.0[index * step_size..][..step_size]);
+                    self.forward(&span, alphas, [self.runs[0].lookahead(span.start); 2]);
                 }
             }
-            for span in intervals(block.clone(), self.span).rev() {
-                if self.choosers.is_empty() {
-                    self.backward(span, block.start, alphas);
-                } else {
-                    self.trace(span, block.start, alphas);
-                }
+            if self.choosers.is_empty() {
+                self.backward(&span, alphas);
+            } else {
+                self.trace(&span, alphas);
             }
             if self.goal.has_sums() {
-                self.emitter.collect(&self.runs, block);
+                self.emitter.collect(&self.runs, span);
             }
         }
         Ok(())
+    }
+
+    /// The tables for two frames a step, if there are any and no lane ends in the span.
+    fn doubled(&self, span: &Range<usize>) -> Option<&'a Doubled> {
+        self.pass.doubled.filter(|_| self.last_tail_in(span.clone()).is_none())
+    }
+
+    fn last_tail_in(&self, steps: Range<usize>) -> Option<usize> {
+        if steps.end <= self.first_tail {
+            return None;
+        }
+        self.lanes.iter().map(|lane| lane.tail).filter(|tail| steps.contains(tail)).max()
     }
 
     /// Where the rescalings after the span that starts at `step` are. A span is a power of two.
@@ -201,23 +234,28 @@ impl<'a> Lockstep<'a> {
         first..first + self.kernel.lanes
     }
 
-    fn forward(&mut self, span: &Range<usize>, block_start: usize, alphas: &mut [f64], ahead: usize) {
-        let ((offsets, emissions), rescalings) =
-            (self.emitter.emissions(), self.rescalings_after(span.start));
+    fn forward(&mut self, span: &Range<usize>, alphas: &mut [f64], upcoming: [Lookahead; 2]) {
+        let (doubled, rescalings) = (self.doubled(span), self.rescalings_after(span.start));
+        let (offsets, emissions) = self.emitter.emissions();
         let arguments = Forward {
             algebra: self.goal.algebra(),
             reversed: false,
-            transitions: &self.pass.chain.forward.padded,
-            offsets: &offsets[scaled(span, block_start, self.kernel.lanes)],
+            transitions: doubled.map_or(&self.pass.chain.forward.padded, |doubled| &doubled.matrices),
+            offsets: &offsets[..span.len() * self.kernel.lanes],
             emissions,
             predicted: &mut self.predicted,
             alphas,
             rescalings: &mut self.rescalings.0[rescalings],
-            // Lanes are mostly neighbouring phases, so the outer two share their cache lines with the rest.
-            upcoming: [0, self.runs.len() - 1].map(|lane| self.runs[lane].lookahead(span.start + ahead)),
+            upcoming,
         };
         // SAFETY: an emitter's offsets start whole rows.
-        unsafe { self.kernel.forward(arguments) }
+        unsafe {
+            if doubled.is_some() {
+                self.kernel.forward_doubled(arguments)
+            } else {
+                self.kernel.forward(arguments)
+            }
+        }
     }
 
     /// Books a span's rescaling, or the log-likelihood of a lane that ends in it.
@@ -236,67 +274,10 @@ impl<'a> Lockstep<'a> {
             }
         }
     }
-
-    fn backward(&mut self, span: Range<usize>, block_start: usize, alphas: &[f64]) {
-        let Kernel { states, width, lanes, matrices, .. } = self.kernel;
-        let in_block = scaled(&span, block_start, lanes);
-        let rows = if self.goal == Goal::Posteriors {
-            let (offsets, emissions) = self.emitter.emissions();
-            self.recorder.rows(&offsets[in_block], emissions)
-        } else {
-            let rows = self.emitter.rows();
-            Rows { offsets: &rows.offsets[in_block], ..rows }
-        };
-        let mut end = span.end;
-        while end > span.start {
-            let tails = self.lanes.iter().map(|lane| lane.tail).filter(|&tail| tail < end);
-            let start = tails.fold(span.start, usize::max);
-            let offsets = &rows.offsets[scaled(&(start..end), span.start, lanes)];
-            let alphas = &alphas[scaled(&(start..end), block_start, lanes * width)];
-            let arguments = Backward {
-                transposed: &self.pass.chain.backward.padded,
-                offsets,
-                emissions: rows.emissions,
-                alphas,
-                future: &mut self.future,
-                weights: rows.weights,
-                pairs: &mut self.pairs,
-                scratch: &mut self.scratch,
-            };
-            // SAFETY: an emitter's offsets start whole rows.
-            unsafe { self.kernel.backward(arguments) };
-            for (index, lane) in
-                self.lanes.iter().enumerate().filter(|(_, lane)| lane.tail == start && lane.trusted)
-            {
-                for state in 0..states {
-                    let (own, label) = (index * width + state, offsets[index] as usize + state);
-                    let beta = self.exits[own] / lane.overlap;
-                    self.future[own] = beta;
-                    if !matrices {
-                        self.future[own] *= rows.emissions[label];
-                        rows.weights[label] += alphas[own] * beta;
-                    }
-                }
-            }
-            end = start;
-        }
-        if self.goal == Goal::Posteriors {
-            self.recorder.write(self.pass, self.runs.iter().map(|run| run.part(span.clone())));
-        }
-        if span.start > 0 {
-            let before = &self.rescalings.0[self.rescalings_after(span.start - 1)];
-            for (row, rescaling) in self.future.chunks_exact_mut(width).zip(before) {
-                row.as_chunks_mut::<2>()
-                    .0
-                    .iter_mut()
-                    .for_each(|pair| *pair = pair.map(|w| w * rescaling.factor));
-            }
-        }
-    }
 }
 
 /// `range` in parts of `size`.
-pub(super) fn intervals(
+fn intervals(
     range: Range<usize>,
     size: usize,
 ) -> impl DoubleEndedIterator<Item = Range<usize>> + ExactSizeIterator {

@@ -54,7 +54,7 @@ impl<V, const SIDE: usize, const BLOCKS: usize, const LANES: usize> Matrices<V, 
     /// # Safety
     /// A whole matrix must be readable.
     #[inline(always)]
-    unsafe fn row_times<S: Simd, const BEST: bool>(
+    pub unsafe fn row_times<S: Simd, const BEST: bool>(
         simd: S,
         row: [V; BLOCKS],
         matrix: *const f64,
@@ -96,7 +96,7 @@ impl<V, const SIDE: usize, const BLOCKS: usize, const LANES: usize> Matrices<V, 
     /// # Safety
     /// A whole matrix must be readable.
     #[inline(always)]
-    unsafe fn times_column<S: Simd, const BEST: bool>(
+    pub unsafe fn times_column<S: Simd, const BEST: bool>(
         simd: S,
         matrix: *const f64,
         column: [V; BLOCKS],
@@ -188,7 +188,7 @@ impl<S: Simd, V: Doubles<S>, const SIDE: usize, const BLOCKS: usize, const LANES
     }
 
     #[inline(always)]
-    unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward) {
+    unsafe fn backward<const RECORD: bool>(simd: S, kernel: &Kernel, arguments: Backward) {
         let Backward { offsets, emissions, alphas, future, weights, .. } = arguments;
         let width = BLOCKS * V::LEN;
         assert!(kernel.width == width && kernel.lanes == LANES);
@@ -196,21 +196,25 @@ impl<S: Simd, V: Doubles<S>, const SIDE: usize, const BLOCKS: usize, const LANES
         for lane in 0..LANES {
             carried[lane] = Self::load(simd, &future[lane * width..]);
         }
-        for (offsets, alphas) in
-            offsets.as_chunks::<LANES>().0.iter().zip(alphas.chunks_exact(LANES * width)).rev()
-        {
+        let steps = offsets.as_chunks::<LANES>().0.iter().zip(alphas.chunks_exact(LANES * width));
+        for (step, (offsets, alphas)) in steps.enumerate().rev() {
             for lane in 0..LANES {
                 let (offset, before) = (offsets[lane] as usize, Self::load(simd, &alphas[lane * width..]));
-                // SAFETY: each offset starts a matrix of `emissions` and of `weights`.
+                if RECORD {
+                    Self::store(carried[lane], &mut weights[(step * LANES + lane) * width..]);
+                }
+                // SAFETY: each offset starts a matrix of `emissions`, and of `weights` unless they record.
                 carried[lane] = unsafe {
-                    let sums = weights.as_mut_ptr().add(offset);
                     Self::times_column::<S, false>(
                         simd,
                         emissions.as_ptr().add(offset),
                         carried[lane],
                         #[inline(always)]
                         |place, from, met| {
-                            before[from].mul_add(met, V::read(simd, sums.add(place))).write(sums.add(place))
+                            if !RECORD {
+                                let sum = weights.as_mut_ptr().add(offset + place);
+                                before[from].mul_add(met, V::read(simd, sum)).write(sum);
+                            }
                         },
                     )
                 };

@@ -4,6 +4,7 @@
 //! *lanes*, advance together to hide the latency of each. Buffers are laid out as [step][lane][state].
 
 mod aligned;
+mod doubled;
 mod instruction_set;
 mod matrices;
 mod narrow;
@@ -111,6 +112,8 @@ impl Rescaling {
 
 /// The arguments of backward steps, last first: βₜ = Twₜ₊₁, γₜ = αₜ ∘ βₜ and wₜ = eₜ ∘ βₜ.
 pub(crate) struct Backward<'a> {
+    /// Whether nothing is summed. Then `weights` is laid out as `alphas`, and gets γₜ, or wₜ₊₁ with matrices.
+    pub records: bool,
     pub transposed: &'a [f64],
     pub offsets: &'a [u32],
     pub emissions: &'a [f64],
@@ -129,17 +132,17 @@ pub(crate) struct Backward<'a> {
 /// Both functions need arguments that pass the checks of the [`Kernel`] function of the same name.
 trait Loops<S: Simd> {
     unsafe fn forward<const BEST: bool>(simd: S, kernel: &Kernel, arguments: Forward);
-    unsafe fn backward(simd: S, kernel: &Kernel, arguments: Backward);
+    unsafe fn backward<const RECORD: bool>(simd: S, kernel: &Kernel, arguments: Backward);
 }
 
 macro_rules! run_loops {
-    ($kernel:ident, $function:ident $(::<$best:literal>)?, $arguments:ident) => {{
+    ($kernel:ident, $function:ident ::<$variant:literal>, $arguments:ident) => {{
         macro_rules! on {
             ($simd:ident, $loops:ty) => {
                 $simd.vectorize(
                     #[inline(always)]
                     // SAFETY: the lengths were checked, and the caller vouches for the offsets.
-                    || unsafe { <$loops>::$function$(::<$best>)?($simd, $kernel, $arguments) },
+                    || unsafe { <$loops>::$function::<$variant>($simd, $kernel, $arguments) },
                 )
             };
         }
@@ -159,18 +162,19 @@ macro_rules! run_loops {
                 6 => on!(simd, Narrow<f64x8<_>, 6>),
                 7 => on!(simd, Narrow<f64x8<_>, 7>),
                 8 => on!(simd, Narrow<f64x8<_>, 8>),
-                9..=16 => on!(simd, Wide<f64x8<_>, 8, 16>),
-                _ => on!(simd, Wide<f64x8<_>, 8, 0>),
+                9..=16 => on!(simd, Wide<f64x8<_>, 8, 8, 16, 0>),
+                _ => on!(simd, Wide<f64x8<_>, 8, 8, 0, 0>),
             },
             other => with_simd!(other, simd => match $kernel.states {
                 1 => on!(simd, Small<OneRow<f64x2<_>>, 1>),
                 2 => on!(simd, Small<TwoRows<f64x2<_>>, 2>),
                 3 => on!(simd, Small<OneRow<f64x4<_>>, 3>),
                 4 => on!(simd, Small<OneRow<f64x4<_>>, 4>),
-                5..=8 => on!(simd, Wide<f64x4<_>, 4, 8>),
-                9..=12 => on!(simd, Wide<f64x4<_>, 4, 12>),
-                13..=16 => on!(simd, Wide<f64x4<_>, 4, 16>),
-                _ => on!(simd, Wide<f64x4<_>, 4, 0>),
+                5..=6 => on!(simd, Wide<f64x4<_>, 8, 4, 8, 6>),
+7..=8 => on!(simd, Wide<f64x4<_>, 8, 4, 8, 8>),
+                9..=12 => on!(simd, Wide<f64x4<_>, 4, 4, 12, 0>),
+13..=16 => on!(simd, Wide<f64x4<_>, 4, 4, 16, 0>),
+                _ => on!(simd, Wide<f64x4<_>, 4, 4, 0, 0>),
             }),
         }
     }};
@@ -183,6 +187,7 @@ impl Kernel {
             2 => (2, 2 * small::VECTORS),
             3..=4 => (4, small::VECTORS),
             _ if instruction_set.has_eight_doubles() => (8, narrow::LANES),
+            5..=8 => (4, 8),
             _ => (4, 4),
         };
         Self {
@@ -231,7 +236,8 @@ impl Kernel {
     pub(crate) unsafe fn forward(&self, arguments: Forward) {
         let Forward { transitions, offsets, emissions, predicted, alphas, .. } = &arguments;
         debug_assert!(self.has_rows(offsets, emissions));
-        self.check_lengths(transitions, offsets, predicted, alphas);
+        assert!(transitions.len() == self.states * self.width);
+        self.check_lengths(offsets, predicted, alphas);
         match arguments.algebra {
             Algebra::Sum => run_loops!(self, forward::<false>, arguments),
             Algebra::Best => run_loops!(self, forward::<true>, arguments),
@@ -241,13 +247,20 @@ impl Kernel {
     /// Runs up to a span of steps.
     ///
     /// # Safety
-    /// Every offset must start a whole row of `emissions` and of `weights`.
+    /// Every offset must start a whole row of `emissions`, and of `weights` unless it records.
     pub(crate) unsafe fn backward(&self, arguments: Backward) {
-        let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, scratch } = &arguments;
-        debug_assert!(self.has_rows(offsets, emissions) && self.has_rows(offsets, weights));
-        self.check_lengths(transposed, offsets, future, alphas);
+        let Backward { records, transposed, offsets, emissions, alphas, future, weights, pairs, scratch } =
+            &arguments;
+        debug_assert!(self.has_rows(offsets, emissions) && (*records || self.has_rows(offsets, weights)));
+        assert!(!records || weights.len() == alphas.len());
+        assert!(transposed.len() == self.states * self.width);
+        self.check_lengths(offsets, future, alphas);
         assert!(pairs.len() == self.width * self.width && scratch.len() >= alphas.len() + future.len());
-        run_loops!(self, backward, arguments)
+        if *records {
+            run_loops!(self, backward::<true>, arguments)
+        } else {
+            run_loops!(self, backward::<false>, arguments)
+        }
     }
 
     fn has_rows(&self, offsets: &[u32], table: &[f64]) -> bool {
@@ -257,8 +270,8 @@ impl Kernel {
             .all(|&offset| (offset as usize).is_multiple_of(size) && offset as usize + size <= table.len())
     }
 
-    fn check_lengths(&self, matrix: &[f64], offsets: &[u32], carried: &[f64], alphas: &[f64]) {
-        assert!(matrix.len() == self.states * self.width && carried.len() == self.step_size());
+    fn check_lengths(&self, offsets: &[u32], carried: &[f64], alphas: &[f64]) {
+        assert!(carried.len() == self.step_size());
         assert!(!offsets.is_empty() && offsets.len() & (self.lanes - 1) == 0);
         assert!(alphas.len() == offsets.len() * self.width);
     }
@@ -271,7 +284,10 @@ trait Doubles<S: Simd>: SimdFloat<S, Element = f64> {
     #[inline(always)]
     unsafe fn read(simd: S, source: *const f64) -> Self {
         // SAFETY: the caller's promise.
-        Self::from_slice(simd, unsafe { std::slice::from_raw_parts(source, Self::LEN) })
+        Self::from_slice(simd, unsafe {
+            std::hint::assert_unchecked(!source.is_null());
+            std::slice::from_raw_parts(source, Self::LEN)
+        })
     }
 
     /// # Safety
@@ -279,7 +295,10 @@ trait Doubles<S: Simd>: SimdFloat<S, Element = f64> {
     #[inline(always)]
     unsafe fn write(self, target: *mut f64) {
         // SAFETY: the caller's promise.
-        self.store_slice(unsafe { std::slice::from_raw_parts_mut(target, Self::LEN) });
+        self.store_slice(unsafe {
+            std::hint::assert_unchecked(!target.is_null());
+            std::slice::from_raw_parts_mut(target, Self::LEN)
+        });
     }
 }
 

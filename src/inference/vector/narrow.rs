@@ -51,7 +51,7 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
     }
 
     #[inline(always)]
-    unsafe fn backward(simd: S, _: &Kernel, arguments: Backward) {
+    unsafe fn backward<const RECORD: bool>(simd: S, _: &Kernel, arguments: Backward) {
         let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, .. } = arguments;
         let matrix: [V; M] = rows(simd, transposed);
         let mut sums: [V; M] = rows(simd, pairs);
@@ -61,7 +61,7 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
             for lane in 0..LANES {
                 let offset = offsets[lane] as usize;
                 // SAFETY: `alphas` has a row for each offset and `future` one for each lane, and each
-                // offset starts a row of `emissions` and of `weights`.
+                // offset starts a row of `emissions`. `weights` is like the one or the other.
                 unsafe {
                     let own = future.add(lane * V::LEN);
                     let alpha = V::read(simd, alphas.as_ptr().add((step * LANES + lane) * V::LEN));
@@ -69,10 +69,16 @@ impl<S: Simd, V: Doubles<S>, const M: usize> Loops<S> for Narrow<V, M> {
                     for state in 0..M {
                         let next = V::splat(simd, *own.add(state));
                         beta = if state == 0 { matrix[0] * next } else { matrix[state].mul_add(next, beta) };
-                        sums[state] = alpha.mul_add(next, sums[state]);
+                        if !RECORD {
+                            sums[state] = alpha.mul_add(next, sums[state]);
+                        }
                     }
                     (beta * V::read(simd, emissions.as_ptr().add(offset))).write(own);
-                    alpha.mul_add(beta, V::read(simd, weights.add(offset))).write(weights.add(offset));
+                    if RECORD {
+                        (alpha * beta).write(weights.add((step * LANES + lane) * V::LEN));
+                    } else {
+                        alpha.mul_add(beta, V::read(simd, weights.add(offset))).write(weights.add(offset));
+                    }
                 }
             }
         }

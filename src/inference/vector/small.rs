@@ -79,6 +79,33 @@ where
 impl<P, const M: usize> Small<P, M> {
     const WIDTH: usize = if M <= 2 { 2 } else { 4 };
 
+    /// Stores the rows of all lanes in `predicted`, rescaled.
+    #[inline(always)]
+    pub fn rescale<S: Simd>(
+        simd: S,
+        carried: [P::Vector; VECTORS],
+        predicted: &mut [f64],
+        rescalings: &mut [Rescaling],
+    ) where
+        P: Packing<S>,
+    {
+        let size = P::Vector::LEN;
+        for index in 0..VECTORS {
+            let (mut smallest, mut largest) = (carried[index], carried[index]);
+            for by in 1..M {
+                let other = rotated::<S, _, M>(simd, carried[index], by);
+                (smallest, largest) = (smallest.min(other), largest.max(other));
+            }
+            let factors = P::Vector::from_fn(simd, |entry| Rescaling::factor_for(largest[entry]));
+            (carried[index] * factors).store_slice(&mut predicted[index * size..][..size]);
+            for row in 0..P::ROWS {
+                let first = row * Self::WIDTH;
+                rescalings[index * P::ROWS + row] =
+                    Rescaling { factor: factors[first], smallest: smallest[first] };
+            }
+        }
+    }
+
     #[inline(always)]
     fn diagonals<S: Simd, V: Doubles<S>>(simd: S, matrix: &[f64]) -> [V; M] {
         let (matrix, mut diagonals) = (&matrix[..M * Self::WIDTH], [V::splat(simd, 0.0); M]);
@@ -119,31 +146,18 @@ impl<S: Simd, P: Packing<S>, const M: usize> Loops<S> for Small<P, M> {
                 }
             }
         }
-        for index in 0..VECTORS {
-            let (mut smallest, mut largest) = (carried[index], carried[index]);
-            for by in 1..M {
-                let other = rotated::<S, _, M>(simd, carried[index], by);
-                (smallest, largest) = (smallest.min(other), largest.max(other));
-            }
-            let factors = P::Vector::from_fn(simd, |entry| Rescaling::factor_for(largest[entry]));
-            (carried[index] * factors).store_slice(&mut predicted[index * size..][..size]);
-            for row in 0..P::ROWS {
-                let first = row * Self::WIDTH;
-                rescalings[index * P::ROWS + row] =
-                    Rescaling { factor: factors[first], smallest: smallest[first] };
-            }
-        }
+        Self::rescale(simd, carried, predicted, rescalings);
     }
 
     #[inline(always)]
-    unsafe fn backward(simd: S, _: &Kernel, arguments: Backward) {
+    unsafe fn backward<const RECORD: bool>(simd: S, _: &Kernel, arguments: Backward) {
         let Backward { transposed, offsets, emissions, alphas, future, weights, pairs, .. } = arguments;
         let size = P::Vector::LEN;
         let diagonals: [P::Vector; M] = Self::diagonals(simd, transposed);
         let mut carried: [P::Vector; VECTORS] = rows(simd, future);
         let mut sums = [P::Vector::splat(simd, 0.0); M];
-        for (offsets, alphas) in
-            offsets.chunks_exact(VECTORS * P::ROWS).zip(alphas.chunks_exact(VECTORS * size)).rev()
+        for (step, (offsets, alphas)) in
+            offsets.chunks_exact(VECTORS * P::ROWS).zip(alphas.chunks_exact(VECTORS * size)).enumerate().rev()
         {
             for index in 0..VECTORS {
                 let (offsets, alpha) = (
@@ -157,15 +171,22 @@ impl<S: Simd, P: Packing<S>, const M: usize> Loops<S> for Small<P, M> {
                     beta = next.mul_add(diagonals[by], beta);
                     sums[by] = alpha.mul_add(next, sums[by]);
                 }
-                // SAFETY: each offset starts a row of `emissions` and of `weights`.
+                // SAFETY: each offset starts a row of `emissions`, and `weights` is like that table or like `alphas`.
                 unsafe {
                     carried[index] = beta * P::read(simd, emissions.as_ptr(), offsets);
-                    P::add_product(simd, alpha, beta, weights.as_mut_ptr(), offsets);
+                    if RECORD {
+                        (alpha * beta).write(weights.as_mut_ptr().add((step * VECTORS + index) * size));
+                    } else {
+                        P::add_product(simd, alpha, beta, weights.as_mut_ptr(), offsets);
+                    }
                 }
             }
         }
         for index in 0..VECTORS {
             carried[index].store_slice(&mut future[index * size..][..size]);
+        }
+        if RECORD {
+            return;
         }
         for by in 0..M {
             for (entry, sum) in
