@@ -46,6 +46,12 @@ class PhotonCells(Discretisation):
         acceptor = np.concatenate([np.arange(total + 1) for total in self.totals])
         return np.column_stack([np.repeat(self.totals, self.totals + 1) - acceptor, acceptor])
 
+    @property
+    def _merged(self) -> Integers:
+        """For each label, a group of like efficiency. Groups leave out the brightness, as models do."""
+        donor, acceptor = self.counts.T
+        return np.rint(8 * (acceptor + 1) / (donor + acceptor + 2)).astype(np.int64)
+
     def _signal(self, data: Any) -> Trajectories:
         signal = as_trajectories(data, signal=True)
         if signal.n_columns != 2:

@@ -33,6 +33,7 @@ from pmmhmm.validation.verdict import Doubt
 _LEVELS_WORK, _SCHEME_WORK = 4e9, 1.3e10  # as `CellData.work` counts it
 _TOLERANCE, _MOST_ITERATIONS = 1e-3, 400
 _MOST_RIVALS = 3
+_GAIN_OF_A_JUMP = 0.1  # less than this comes from noise that merely differs between molecules
 
 
 def fit_levels(
@@ -183,7 +184,7 @@ def _doubts(judge: Judge, growth: Growth) -> tuple[Doubt, ...]:
         return (Doubt("The search for a scheme reached its limit", evidence, remedy),)
     unresolved = [fit for fit in judge.tried.values() if not is_resolved(fit, growth.fit)]
     gain = max((judge.score(fit) for fit in unresolved), default=-np.inf) - judge.score(growth.fit)
-    if gain > judge.price:
+    if gain > max(judge.price, _GAIN_OF_A_JUMP * growth.fit.jumps.sum()):
         cause = "Many frames lie between the levels, more than the jumps explain"
         evidence = (
             f"States far briefer than a frame would add {gain:,.0f} to the log-likelihood beyond their "
