@@ -46,6 +46,13 @@ def test_the_bootstrap_widens_where_molecules_differ(record):
     assert spread == pytest.approx(speeds.std() / speeds.mean() / np.sqrt(60), rel=0.35)
 
 
+def test_a_loose_first_state_leaves_the_rates_alone(record):
+    rates = [[0, 0.05], [0.05, 0]]
+    traces = [record(rates, [0, 1], seed=0), record(rates, [1, 0], seed=1)]
+    low, high = uncertainty(fit_rates(traces, 2), traces, seed=0).interval("lifetimes")
+    np.testing.assert_allclose(np.log(high / low), 2 * 1.96 / np.sqrt(1000), rtol=0.3)
+
+
 def test_a_model_of_other_data_is_fitted_first(record):
     model = fit_rates(record(ROW, [0, 1, 2]), "A <-> B <-> C")
     with pytest.warns(ModelWarning, match="not the best fit"):

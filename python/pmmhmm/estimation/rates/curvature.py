@@ -11,6 +11,7 @@ from pmmhmm.estimation.rates.likelihood import ROUGH_ITERATIONS, Likelihood, Rat
 
 _STEP = 1e-3  # in the scales of the coordinates
 _FLATTEST = 1e-7  # of the information that the complete data would give
+_FLATTEST_START = 0.1  # a few sequences say little of the first state, but its chances are bounded
 _Z = 1.96
 _BOUND_DROP = 3.0  # a rate that is never seen is below three jumps in the time there was for them
 _MOST_DOUBLINGS = 10
@@ -110,6 +111,8 @@ def _scaled_hessian(likelihood: Likelihood, fit: RateFit, rows: Integers, column
     for row, index in zip(hessian, rows, strict=True):
         inward = np.copysign(_STEP, coordinates.high[index] - position[index] - scales[index] * _STEP)
         row[:] = (fit.gradient - moved(index, inward).gradient) * scales / inward
-        if index in coordinates.squared and (position[index] / scales[index]) ** 2 * row[index] < _Z**2:
+        if index in coordinates.parts.initial_roots:
+            row[index] = max(row[index], _FLATTEST_START)
+        elif index in coordinates.squared and (position[index] / scales[index]) ** 2 * row[index] < _Z**2:
             row[index] = near_zero(index)
     return hessian[:, columns]
