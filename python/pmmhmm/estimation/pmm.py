@@ -64,8 +64,10 @@ def fit_pmm(
         return pmm_prepared(prepared, rank, lag, equilibrium)
 
 
-def pmm_prepared(prepared: PreparedData, rank: int, lag: Time, equilibrium: bool = True) -> PMM:
-    """`fit_pmm` on data that is prepared already."""
+def pmm_prepared(
+    prepared: PreparedData, rank: int, lag: Time, equilibrium: bool = True, supported: int | None = None
+) -> PMM:
+    """`fit_pmm` on data that is prepared already. `supported` is the rank that it is known to support."""
     lag = prepared.lag_in_frames(lag)
     if 2 * lag >= prepared.lengths.max():
         raise InputError(
@@ -73,7 +75,7 @@ def pmm_prepared(prepared: PreparedData, rank: int, lag: Time, equilibrium: bool
             f"the longest trajectory has {prepared.lengths.max():,}. Choose a shorter lag."
         )
     prepared.warn_of_short_trajectories(2 * lag)
-    supported = 1 + len(supported_processes(prepared, lag, rank - 1, by_modulus=True))
+    supported = supported or 1 + len(supported_processes(prepared, lag, rank - 1, by_modulus=True))
     if equilibrium:
         lags = compared_lags(prepared, lag)
         counts = list(map(prepared.transition_counts, lags))

@@ -75,7 +75,9 @@ def supported_processes(
     first, functions = leading_functions(
         compact(prepared.transition_counts(lag, every)), int(most), by_modulus
     )
-    blocks = prepared.block_counts(2 * lag, time_blocks(prepared.lengths, _BLOCKS), every)
+    blocks = prepared.block_counts(
+        2 * lag, time_blocks(prepared.lengths, _BLOCKS if every == 1 else _BLOCKS // 2), every
+    )
     blocks = [compact(counts) for counts in blocks if counts.nnz]
     if len(blocks) < 2:
         return Processes(first[:0], first[:0], functions[:, :0], np.nan)

@@ -15,7 +15,9 @@ from pmmhmm.estimation.fit import fit_prepared
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.models.hmm import HMM
+from pmmhmm.validation.sample import frames_for_outputs
 
+_BEYOND_DOUBT = 3.0  # standard errors, for a gain on part of the data to stand
 _MOST_BLOCKS, _LAGS_IN_A_BLOCK = 32, 10
 _TOL, _MAX_ITER = 0.1, 12  # for each lagged sequence; the start is the fit to all the data, which is near
 
@@ -24,6 +26,19 @@ def gain_of_last_state(prepared: PreparedData, model: HMM, reversible: bool) -> 
     """The held-out log-likelihood over that with one state fewer, and its standard error."""
     if not 2 <= model.n_states <= len(prepared.labels):
         return np.nan, np.nan
+    part = prepared.part(frames_for_outputs(prepared, model.n_states))
+    if (
+        2 * part.n_frames < prepared.n_frames
+        and len(part.labels) >= model.n_states
+        and part.lengths.max() > 2 * model.lag
+    ):
+        gain, error = _gain(part, model, reversible)
+        if gain > _BEYOND_DOUBT * error:
+            return gain, error
+    return _gain(prepared, model, reversible)
+
+
+def _gain(prepared: PreparedData, model: HMM, reversible: bool) -> tuple[float, float]:
     options = {"reversible": reversible, "tol": _TOL * model.lag, "max_iter": _MAX_ITER, "progress": False}
     with collect_warnings():
         rival = fit_prepared(prepared, model.n_states - 1, model.lag, **options)

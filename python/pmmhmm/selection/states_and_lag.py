@@ -76,7 +76,9 @@ def choose_states_and_lag(
         shown = chosen = max(tried, key=lambda trial: trial.merits)
         if chosen.model.n_states == 1 and n_states is None:  # the scan of two states shows what is not there
             tried.append(shown := trials.run(2))
-        candidates = {trial.model.n_states: _candidate(prepared, trial, trial is shown) for trial in tried}
+        candidates = {
+            trial.model.n_states: _candidate(prepared, trial, trials, trial is shown) for trial in tried
+        }
     final = _final(prepared, chosen, options | {"restarts": restarts, "seed": seed, "progress": progress})
     outcome: dict[str, Any] = {"lag": final.model.lag, "passed": final.test.passed}
     candidates[final.model.n_states] = replace(candidates[final.model.n_states], **outcome)
@@ -164,9 +166,16 @@ def _try_in_turn(trials: Trials, numbers: list[int]) -> list[Trial]:
     return tried
 
 
-def _candidate(prepared: PreparedData, trial: Trial, in_full: bool) -> Candidate:
+def _candidate(prepared: PreparedData, trial: Trial, trials: Trials, in_full: bool) -> Candidate:
     scanner, lag = trial.scanner, trial.model.lag * stride_of(trial.scanner.prepared, prepared)
-    scan = tabulate(scanner, scanner.lags, prepared, quick_interval if in_full else None, compared=in_full)
+    scan = tabulate(
+        scanner,
+        scanner.lags,
+        prepared,
+        quick_interval if in_full else None,
+        compared=in_full,
+        known=trials.timescales,
+    )
     return Candidate(scanner.n_states, lag, trial.level, trial.test.passed, *trial.held_out, scan)
 
 

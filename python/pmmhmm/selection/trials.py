@@ -102,7 +102,8 @@ class Trials:
     def _scanned(self, n_states: int) -> Scanner:
         """From a guess at a lag that suits all processes, and again if one at the best lag does better.
 
-        The first round takes every other octave. The rest are fitted only beside the best lag.
+        The first round takes every other octave. The rest are fitted only beside the best lag, unless the
+        timescales are flat from one frame on.
         """
         scanner = Scanner(self.prepared, n_states, self.options, self.step)
         wanted = self._lags(n_states)
@@ -114,9 +115,10 @@ class Trials:
         first = max((lag for lag in coarse if lag * _RESOLVED <= last_kept), default=lags[0])
         scanner.fit_outwards(scanner.fit_quickly(first, None), coarse, self.lag)
         best = self._by_merit(scanner)[0]
-        if best > 1 or plateau.drifts(scanner.models)[best] > plateau.FLAT:
-            scanner.fit_outwards(scanner.models[best], {best // 2, 2 * best} & set(lags) - set(coarse))
-            best = self._by_merit(scanner)[0]
+        if best == 1 and plateau.drifts(scanner.models)[best] <= plateau.FLAT:
+            return scanner
+        scanner.fit_outwards(scanner.models[best], {best // 2, 2 * best} & set(lags) - set(coarse))
+        best = self._by_merit(scanner)[0]
         if best != first:
             carried = scanner.models[best]
             guessed = scanner.fit_quickly(best, None)

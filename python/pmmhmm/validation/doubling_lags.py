@@ -24,6 +24,7 @@ _CLIFF = 0.5
 _FAINTEST = 0.1  # a process that shows less than this, beside the clearest, is too faint to make a state
 _RESOLVED = 3.0  # lags in a timescale, for the decay over one lag to be that process's own
 _READINGS = 3  # of which the median is taken: where two processes cross, one octave mixes them up
+_UNREAD = 0.02  # a decay over one lag, with more octaves to come than there are readings
 _DEFAULT_LAGS = 10
 _MOST_PAIRS, _PAIRS_PER_LABEL = 1 << 20, 500  # taken evenly from all through the data
 
@@ -100,15 +101,23 @@ def _last_gap(processes: Processes, timescale: float) -> float:
 
 
 def _octaves(prepared: PreparedData, most: int) -> dict[int, Processes]:
-    """The supported processes at the lags 1, 2, 4 and so on, until there are none."""
-    found, every = {}, prepared.n_frames // max(_MOST_PAIRS, _PAIRS_PER_LABEL * len(prepared.labels)) | 1
-    for octave in range(longest_scanned_lag(prepared).bit_length()):
+    """The supported processes at the lags 1, 2, 4 and so on, until none is resolved."""
+    found: dict[int, Processes] = {}
+    every = prepared.n_frames // max(_MOST_PAIRS, _PAIRS_PER_LABEL * len(prepared.labels)) | 1
+    lag, longest = 1, longest_scanned_lag(prepared)
+    while lag <= longest:
         try:
             with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
-                processes = supported_processes(prepared, 2**octave, most, every=every)
+                processes = supported_processes(prepared, lag, most, every=every)
         except InputError:  # no pairs at this lag, as when every other frame is dark
+            lag *= 2
             continue
         if not processes:
             break
-        found[2**octave], most = processes, len(processes)
+        found[lag], most = processes, len(processes)
+        decays = np.log(processes.first / processes.second)[: _count_clear(processes)]
+        if decays.min() > 1 / _RESOLVED and len(found) >= _READINGS:
+            break
+        # Lags that are far too short to read any process are passed over.
+        lag *= 4 if decays.max() < _UNREAD and 2**_READINGS * 2 * lag <= longest else 2
     return found

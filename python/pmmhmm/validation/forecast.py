@@ -43,6 +43,8 @@ class Forecast:
         # Pooling by the counts themselves would keep just those labels that chance has made too common.
         frames = prepared.label_counts[known] @ memberships(outputs, populations)[columns] @ outputs
         keys = np.where(frames < _RARE_FRAMES, -1 - sets.argmax(axis=1), np.arange(len(labels)))
+        if (merged := getattr(model.discretisation, "_merged", None)) is not None:
+            keys = merged[labels]
         groups = np.unique(keys, return_inverse=True)[1]
         pooling = _selection(np.arange(len(labels)), groups, (len(labels), groups.max() + 1))
         weights = populations @ outputs + 1e-300

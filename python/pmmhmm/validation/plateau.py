@@ -39,7 +39,9 @@ def _drift(model: HMM, later: list[HMM], errors: Mapping[int, Floats] | None) ->
         resolved = model.timescales > other.lag_time * (1.0 if other is later[0] else _RESOLVED)
         with np.errstate(divide="ignore", invalid="ignore"):
             change = np.nan_to_num(np.abs(np.log(other.timescales / model.timescales)), nan=np.inf)
-        weights = np.where(np.arange(len(change)), 0.5, 1.0) * (1.0 if other.lag <= _NEAR * model.lag else 0.5)
+        weights = np.where(np.arange(len(change)), 0.5, 1.0) * (
+            1.0 if other.lag <= _NEAR * model.lag else 0.5
+        )
         excess = (change - 2 * _noise(model, other, errors)) * weights
         changes += np.where(excess > trifles, excess, 0.0)[resolved].tolist()
     return max(changes, default=np.inf)

@@ -19,6 +19,7 @@ from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.validation.forecast import Forecast, memberships
 
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale
+_SHARING_BLOCKS = 6
 _CELLS_PER_ENTRY = 8  # with more, the cells that are empty in all blocks are dropped first
 
 
@@ -179,6 +180,11 @@ def _scalar_products(matrices: list[Matrix]) -> Floats:
     cells = np.concatenate([part.row.astype(np.int64) * width + part.col for part in entries])
     if width**2 > _CELLS_PER_ENTRY * len(cells):
         cells = np.unique(cells, return_inverse=True)[1]
+    else:
+        cells = (np.cumsum(np.bincount(cells) > 0) - 1)[cells]
     starts = np.cumsum([0, *(part.nnz for part in entries)])
     rows = sparse.csr_array((np.concatenate([part.data for part in entries]), cells, starts))
-    return (rows @ rows.T).toarray()
+    # Cells that many blocks share are multiplied far faster as dense columns.
+    shared = np.bincount(cells) >= _SHARING_BLOCKS
+    common, rare = rows[:, np.flatnonzero(shared)].toarray(), rows[:, np.flatnonzero(~shared)]
+    return common @ common.T + (rare @ rare.T).toarray()

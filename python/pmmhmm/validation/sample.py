@@ -17,8 +17,8 @@ from pmmhmm.inference.blocks import Blocks
 from pmmhmm.inference.parameters import AnyParameters, Statistics
 from pmmhmm.models.hmm import HMM
 
-_EVENTS = 500  # of each process: its timescale is then known to 5%, and its change with the lag far better
-_FEWEST_FRAMES, _MOST_FRAMES = 1 << 19, 1 << 23
+_EVENTS = 400  # of each process: its timescale is then known to 7%, and its change with the lag far better
+_FEWEST_FRAMES, _MOST_FRAMES = 1 << 18, 1 << 23
 _FRAMES_PER_OUTPUT = 60
 _LEAST_STEP = 3  # a smaller saving is lost again, as the last fit and test must then be repeated
 _KEPT_FRAMES = 32  # at least, in the fastest timescale and in a trajectory
@@ -79,7 +79,7 @@ def sample_of(
     `shares` are those of the frames that take part in each. If the part would still be too long, only every
     few frames are kept, and its `dt` is longer. That step divides `lag`.
     """
-    for_outputs = max(_FRAMES_PER_OUTPUT * len(prepared.labels) * (len(timescales) + 1), _FEWEST_FRAMES)
+    for_outputs = frames_for_outputs(prepared, len(timescales) + 1)
     span = min(max(_EVENTS * (timescales / shares).max(initial=0.0), for_outputs), prepared.n_frames)
     if 2 * span <= prepared.n_frames or prepared.n_frames > 2 * _MOST_FRAMES:
         briefest = np.append(timescales, typical_length(prepared.lengths)).min()
@@ -89,6 +89,11 @@ def sample_of(
     if (step := prepared.n_frames // for_outputs) < _LEAST_STEP:
         return prepared
     return Thinned(prepared.engine, prepared.family, prepared.summary, prepared.threads, step=step)
+
+
+def frames_for_outputs(prepared: PreparedData, n_states: int) -> int:
+    """Enough to learn what the states look like."""
+    return max(_FRAMES_PER_OUTPUT * len(prepared.labels) * n_states, _FEWEST_FRAMES)
 
 
 def sample_for(prepared: PreparedData, model: HMM) -> PreparedData:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -22,6 +22,9 @@ Interval = Callable[[PreparedData, HMM], Floats]
 
 ERRORS_TO_95 = 2.0  # standard errors, from the middle of an interval to its end
 
+_NONE = np.empty(0)
+_RESOLVED = 2  # lags in a timescale
+
 
 def tabulate(
     scanner: Scanner,
@@ -30,14 +33,17 @@ def tabulate(
     interval: Interval | None = None,
     *,
     compared: bool = True,
+    known: Floats = _NONE,
 ) -> LagScan:
     """The scan at these lags of the scanner's sample, in terms of the `whole` data.
 
-    Unless it is `compared`, the timescales of the MSM and the PMM are NaN.
+    Unless it is `compared`, the timescales of the MSM and the PMM are NaN. `known` are timescales that the
+    data is known to show, in the frames of the sample.
     """
     stride, models = stride_of(scanner.prepared, whole), list(map(scanner.models.get, lags))
     equilibrium = not compared or _is_in_equilibrium(scanner)
-    rows = {lag: _row(scanner, lag, interval, compared, equilibrium) for lag in sorted(set(lags))}
+    others = {"MSM": _msm_timescales, "PMM": partial(_pmm_timescales, equilibrium, known)} if compared else {}
+    rows = {lag: _row(scanner, lag, others, interval) for lag in sorted(set(lags))}
     hmm, msm, pmm, low, high = np.stack([rows[lag] for lag in lags], axis=1)
     return LagScan(
         np.array(lags, dtype=np.int64) * stride,
@@ -63,23 +69,20 @@ def _is_in_equilibrium(scanner: Scanner) -> bool:
     return not (has_short_runs(scanner.prepared, model) or populations_drift(scanner.prepared, model.lag))
 
 
-def _row(scanner: Scanner, lag: int, interval: Interval | None, compared: bool, equilibrium: bool) -> Floats:
-    """The timescales of the HMM, the MSM and the PMM, and the two ends of the HMM's intervals."""
-    prepared, model = scanner.prepared, scanner.models.get(lag)
-    row = np.full((5, scanner.n_states - 1), np.nan)
-    attempt = partial(_attempt, scanner, lag)
+def _row(
+    scanner: Scanner, lag: int, others: Mapping[str, Callable[..., Floats]], interval: Interval | None
+) -> Floats:
+    """The timescales of the HMM and the `others`, and the two ends of the HMM's intervals."""
+    model, row = scanner.models.get(lag), np.full((5, scanner.n_states - 1), np.nan)
     if model is not None and row.size:
         row[0] = model.timescales
-        if compared:
-            msm = attempt("MSM", partial(_msm_timescales, scanner, lag))
-            pmm = attempt(
-                "PMM", lambda: pmm_prepared(prepared, scanner.n_states, lag, equilibrium).timescales
-            )
-            row[1, : len(msm)], row[2, : len(pmm)] = msm, pmm
+        for place, (name, estimator) in enumerate(others.items(), 1):
+            found = _attempt(scanner, lag, name, partial(estimator, scanner, lag))
+            row[place, : len(found)] = found
         if lag in scanner.errors:
             row[3:] = model.timescales * np.exp(np.outer([-ERRORS_TO_95, ERRORS_TO_95], scanner.errors[lag]))
         elif interval is not None:
-            ends = attempt("interval", partial(interval, prepared, model))
+            ends = _attempt(scanner, lag, "interval", partial(interval, scanner.prepared, model))
             row[3 : 3 + len(ends)] = ends.reshape(-1, row.shape[1])
     scanner.step()
     return row
@@ -95,6 +98,12 @@ def _attempt(scanner: Scanner, lag: int, name: str, estimate: Callable[[], Float
             warn(f"There is no {name}. {error}", DataWarning)
     scanner.warnings.record(lag, name, warnings)
     return values
+
+
+def _pmm_timescales(equilibrium: bool, known: Floats, scanner: Scanner, lag: int) -> Floats:
+    rank = scanner.n_states
+    supported = rank if np.count_nonzero(known > _RESOLVED * lag) >= rank - 1 else None
+    return pmm_prepared(scanner.prepared, rank, lag, equilibrium, supported).timescales
 
 
 def _msm_timescales(scanner: Scanner, lag: int) -> Floats:
