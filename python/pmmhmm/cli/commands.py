@@ -113,7 +113,7 @@ def analyze(
     set_aside
         The trajectories to leave out, such as 0,7, counted from 0, or none. By default, molecules that never move.
     max_states
-        The most states to consider.
+        The most states to consider, in a model at a lag.
     strict
         End with the exit code 8 if the result is in doubt.
     """  # noqa: E501 - the help is wrapped to the terminal

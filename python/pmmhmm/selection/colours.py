@@ -29,7 +29,7 @@ def find_colours(draft: Draft) -> Draft:
                 "Choose the two, in that order, with column= (--column)."
             )
         ground = "as asked"
-    elif request.fret is False or request.is_literal or request.fits_signal or data.n_columns != 2:
+    elif request.fret is False or request.is_literal or data.n_columns != 2:
         return draft
     elif colour_columns(data.columns or ()) is not None:
         ground = "by their names"

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import format_time
 from pmmhmm.errors import InputError, collect_warnings
 from pmmhmm.models.hmm import HMM
@@ -17,7 +18,7 @@ from pmmhmm.validation.white_noise import check_white_noise
 
 _DIFFERENT = 1.15  # the least ratio of timescales that matters
 _CONFIRMING_LAGS = 4
-_MOST_FRAMES = 1_000_000
+_FEWEST_FRAMES, _MOST_FRAMES = 50, 1_000_000
 _TO_FIT_RATES = 'To fit rates on levels all the same, use scheme="auto" (--scheme auto), or give a scheme.'
 
 
@@ -28,12 +29,16 @@ def look_for_levels(draft: Draft) -> Draft:
         raise InputError("A scheme needs one signal or two colours, and not angles or features.")
     if request.is_literal or not can_have_levels or any(draft.frames.periods):
         return draft
-    if not request.wants_rates and (request.start != "free" or request.restarts or request.n_states == 1):
-        return draft  # these are options of a fit at a lag
-    levels = levels_of(draft)
+    if tuned := listing(request.options_of_a_lag()):
+        if request.wants_rates:
+            raise InputError(f"The search for rates does not take {tuned}. Leave that out, or use fit_rates.")
+        return draft.decided(f"States are sought at a lag, since that is what {tuned} is for.")
+    if request.n_states == 1:
+        return draft
+    levels = levels_of(draft) if request.wants_rates or draft.frames.n_frames >= _FEWEST_FRAMES else None
     if levels is None:
         if request.wants_rates:
-            raise InputError("The signal shows only one level. Give the scheme, or leave out this option.")
+            raise InputError("Rates need two levels, and there is only one. Give a scheme with more.")
         return draft.decided("The signal shows no separate levels, so states are sought at a lag.")
     if request.wants_rates:
         return draft.decided("Rates are fitted on levels, at a lag of one frame, as asked.", levels=levels)
@@ -66,10 +71,13 @@ def plateau_beyond(model: HMM, scan: LagScan | None) -> float | None:
 
     Noise or brief visits between the levels then pass for jumps, though the residuals did not show it.
     """
-    later = np.empty(0) if scan is None else scan.hmm[scan.lags > 1, 0][:_CONFIRMING_LAGS]
+    if scan is None or scan.hmm_low is None or model.n_states > model.scheme.n_levels:
+        return None  # a lag would lose the states that share a level
+    later, lows = (times[scan.lags > 1, 0][:_CONFIRMING_LAGS] for times in (scan.hmm, scan.hmm_low))
     if len(later) < 2 or not later.max() < _DIFFERENT * later.min():
         return None
-    return float(np.median(later)) if np.median(later) > _DIFFERENT * model.timescales[0] else None
+    plateau, own = float(np.median(later)), model.timescales[0]
+    return plateau if plateau > _DIFFERENT * own and np.median(lows) > own else None
 
 
 def with_a_lag(draft: Draft, model: HMM, plateau: float) -> Draft:

@@ -94,6 +94,11 @@ class Request:
         named = self.outputs is not None or self.bins is not None or self.lag is not None
         return (named or self.wants_clusters) and not self.wants_rates
 
+    def options_of_a_lag(self) -> list[str]:
+        """The names of the options that were given and that only a model at a lag takes."""
+        names = ("start", "restarts", "tol", "max_iter", "max_states")
+        return [name for name in names if getattr(self, name) != getattr(Request, name)]
+
     def colour_factors(self) -> dict[str, float]:
         """The options of `fret` that were given."""
         return {name: value for name in _COLOUR_FACTORS if (value := getattr(self, name)) is not None}
