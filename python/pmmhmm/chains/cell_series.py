@@ -88,7 +88,7 @@ class _NormalSeries(CellSeries):
             edges, angles = np.r_[-0.5, self._inner_edges / period, 0.5], 2 * np.pi * np.arange(1, 2 * count)
             integrals = np.diff(np.exp(-1j * np.outer(edges, angles)), axis=0) * (2j / angles)
             self._coefficients[period] = coefficients = np.column_stack([np.diff(edges), integrals])
-        return 2 * np.pi / period * np.arange(count), coefficients[:, :count]
+        return 2 * np.pi / period * np.arange(count, dtype=float), coefficients[:, :count]
 
     def noise(self, means: Floats, widths: Floats) -> Floats:
         return widths
@@ -116,7 +116,7 @@ class _BinomialSeries(CellSeries):
         self.wild = shares / (donor + acceptor + 1)
         self._photons = max(float(cells.shares @ cells.totals), 1e-3)
         count = math.ceil(7.5 * math.sqrt(cells.totals[-1])) + 12
-        self._frequencies = 2 * np.pi / _PERIOD_IN_SPANS * np.arange(count)
+        self._frequencies: Floats = 2 * np.pi / _PERIOD_IN_SPANS * np.arange(count)
         nodes = (1 - np.cos(np.pi * (np.arange(5 * count // 2) + 0.5) / (5 * count // 2)))[:, None] / 2
         ways = -np.log1p(donor + acceptor) - special.betaln(donor + 1, acceptor + 1)
         binomials = np.exp(ways + acceptor * np.log(nodes) + donor * np.log1p(-nodes))

@@ -40,7 +40,7 @@ def hamiltonian_draws(
                 moved = moved + length * momentum
                 new_value, slope = log_density(moved)
                 momentum = momentum + length / 2 * slope
-            chance = math.exp(min(energy + new_value - momentum @ momentum / 2, 0.0))
+            chance = math.exp(min(float(energy + new_value - momentum @ momentum / 2), 0.0))
             if rng.random() < chance:
                 position, value, gradient = moved, new_value, slope
             if index < 0:

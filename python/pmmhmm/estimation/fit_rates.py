@@ -60,7 +60,8 @@ def fit_rates(
     init : HMM, optional
         The starting model, with its states in the scheme's order. It brings its kind of outputs.
     tol : float
-        The fit ends when five iterations raise the log-likelihood by less than this.
+        The fit ends when five iterations raise the log-likelihood by less than this. Beyond a million
+        frames it is at least 0.05.
     max_iter : int
         The most iterations from the best start.
     seed : int or numpy.random.Generator, optional

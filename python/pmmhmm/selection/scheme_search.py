@@ -27,7 +27,7 @@ from pmmhmm.selection.schemes.choice import SchemeChoice, Trial
 from pmmhmm.selection.schemes.growth import Growth, grown, pruned
 from pmmhmm.selection.schemes.judge import TIE, Judge, is_resolved
 from pmmhmm.selection.schemes.level_count import with_hidden_levels
-from pmmhmm.selection.schemes.neighbours import in_order
+from pmmhmm.selection.schemes.neighbours import in_order, on_linked_levels
 from pmmhmm.validation.verdict import Doubt
 
 _LEVELS_WORK, _SCHEME_WORK = 4e9, 1.3e10  # as `CellData.work` counts it
@@ -133,14 +133,12 @@ def _with_balance(
     if reversible == fit.hypothesis.balanced:
         return fit, None
     if reversible is not None:
-        return refit(
-            data, fit, replace(fit.hypothesis, balanced=bool(reversible)), tol, _MOST_ITERATIONS
-        ), None
+        asked = replace(fit.hypothesis, balanced=bool(reversible))
+        return refit(data, fit, asked, tol, _MOST_ITERATIONS), None
     fit, p_value = tested_for_balance(data, fit, tol, _MOST_ITERATIONS)
-    # Without a cycle nothing speaks against balance, and cycles that grow later start with it.
-    return (
-        fit if p_value is not None else replace(fit, hypothesis=replace(fit.hypothesis, balanced=True))
-    ), p_value
+    if p_value is None:  # with no cycle nothing speaks against balance, so those that grow start with it
+        fit = replace(fit, hypothesis=replace(fit.hypothesis, balanced=True))
+    return fit, p_value
 
 
 def _finished(data: CellData, fit: RateFit, tol: float = _TOLERANCE) -> RateFit:
@@ -164,14 +162,12 @@ def _trials(judge: Judge) -> tuple[Trial, ...]:
 
 def _bounds_of_dropped_links(data: CellData, linked: RateFit, fit: RateFit) -> Floats:
     """Per frame, from the fit with all links. No state leaves its level faster than its share allows."""
-    scheme = fit.hypothesis.scheme
-    members = np.eye(scheme.n_levels)[scheme.level_of]
-    dropped = members @ (members.T @ scheme.links @ members + np.eye(scheme.n_levels)) @ members.T == 0
+    dropped, level_of = ~on_linked_levels(fit), fit.hypothesis.scheme.level_of
     if not dropped.any():
         return np.full(dropped.shape, np.nan)
     levels = np.argsort(linked.mechanism.means)[np.unique(fit.mechanism.means, return_inverse=True)[1]]
     bounds = Curvature(Likelihood(data, linked.hypothesis), linked).upper_bounds()[np.ix_(levels, levels)]
-    shares = (fit.visits + 1e-9) / (members @ (fit.visits @ members) + 1e-9)
+    shares = (fit.visits + 1e-9) / (np.bincount(level_of, fit.visits)[level_of] + 1e-9)
     return np.where(dropped, bounds / shares[:, None], np.nan)
 
 

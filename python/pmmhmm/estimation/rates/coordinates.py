@@ -53,13 +53,13 @@ def checked_exposure(exposure: Any) -> float | None:
 
 
 class _Parts(NamedTuple):
-    roots: Floats
-    potentials: Floats
-    means: Floats
-    log_widths: Floats
-    exposure: Floats
-    wild_root: Floats
-    initial_roots: Floats
+    roots: np.ndarray
+    potentials: np.ndarray
+    means: np.ndarray
+    log_widths: np.ndarray
+    exposure: np.ndarray
+    wild_root: np.ndarray
+    initial_roots: np.ndarray
 
 
 class Coordinates:
@@ -178,7 +178,7 @@ class Coordinates:
     def _split(self, position: Floats) -> _Parts:
         return _Parts(*(position[part] for part in self.parts))
 
-    def _joined(self, *values: Floats | float) -> Floats:
+    def _joined(self, *values: np.ndarray | float) -> Floats:
         """The vector of these parts, without those that are fixed."""
         joined = np.empty(len(self.low))
         for part, value in zip(self.parts, values, strict=True):
@@ -187,7 +187,7 @@ class Coordinates:
         return joined
 
 
-def _fundamental(mechanism: Mechanism) -> Floats:
+def _fundamental(mechanism: Mechanism) -> np.ndarray:
     """Z = (1/m − K)⁻¹. The mean of its rows is the stationary distribution π, and dπ = π dK Z."""
     m = len(mechanism.rates)
     return np.linalg.inv(1 / m - mechanism.generator + _TINY * np.eye(m))

@@ -25,18 +25,13 @@ def optimum(
     if data.part is data:
         return likelihood.maximise(likelihood.near(start, visits), tol, max_iter)
     on_part = fit_to_part(likelihood, start, visits, min(tol, ROUGH_TOLERANCE))
+    start = on_part.mechanism if is_fair(data, on_part) else start
     if data.part.n_seen < data.n_seen:
-        tol = max(tol, ROUGH_TOLERANCE)
-        start = revived(
-            on_part.mechanism if is_fair(data, on_part) else start, hypothesis.scheme, on_part.visits
-        )
-    else:
-        start = on_part.mechanism
+        start, tol = revived(start, hypothesis.scheme, on_part.visits), max(tol, ROUGH_TOLERANCE)
     fit = likelihood.near(start, on_part.visits)
     if is_fair(data, on_part):
-        fit = _newton(
-            likelihood, fit, rough_spread(likelihood, fit, on_part), tol, min(_NEWTON_STEPS, max_iter)
-        )
+        spread = rough_spread(likelihood, fit, on_part)
+        fit = _newton(likelihood, fit, spread, tol, min(_NEWTON_STEPS, max_iter))
     return fit if fit.converged else likelihood.maximise(fit, tol, max_iter)
 
 
@@ -48,9 +43,8 @@ def refit(
     max_iter: int = ROUGH_ITERATIONS,
 ) -> RateFit:
     """The optimum of another hypothesis on the same states, from that of `fit`."""
-    return optimum(
-        data, hypothesis, revived(fit.mechanism, hypothesis.scheme, fit.visits), fit.visits, tol, max_iter
-    )
+    start = revived(fit.mechanism, hypothesis.scheme, fit.visits)
+    return optimum(data, hypothesis, start, fit.visits, tol, max_iter)
 
 
 def revived(mechanism: Mechanism, scheme: Scheme, visits: Floats) -> Mechanism:
@@ -64,15 +58,15 @@ def revived(mechanism: Mechanism, scheme: Scheme, visits: Floats) -> Mechanism:
 def _newton(likelihood: Likelihood, fit: RateFit, spread: Floats, tol: float, most: int) -> RateFit:
     """BFGS from the covariance `spread` spreadᵀ, for as long as its steps gain."""
     low, high = likelihood.coordinates.low, likelihood.coordinates.high
-    covariance, history = spread @ spread.T, []
+    covariance = spread @ spread.T
+    history: list[float] = []
     for _ in range(most):
         blocked = np.where(fit.gradient > 0, fit.position >= high, fit.position <= low)
-        step = (fit.position + covariance @ (fit.gradient * ~blocked) * ~blocked).clip(
-            low, high
-        ) - fit.position
+        step = covariance @ (fit.gradient * ~blocked) * ~blocked
+        step = step.clip(low - fit.position, high - fit.position)
         if abs(fit.gradient @ step) / 2 < tol:
             return replace(fit, history=tuple(history), converged=True)
-        trial = likelihood.at(fit.position + step)
+        trial = likelihood.at((fit.position + step).clip(low, high))
         step = trial.position - fit.position
         if (bend := step @ (change := fit.gradient - trial.gradient)) > 0:
             projection = np.eye(len(step)) - np.outer(step, change) / bend

@@ -135,5 +135,5 @@ def agreement_sentence(model: HMM, rivals: Sequence[HMM]) -> str:
     )
 
 
-def _level_shares(model: HMM) -> Floats:
+def _level_shares(model: HMM) -> np.ndarray:
     return np.bincount(np.unique(model.state_levels, return_inverse=True)[1], model.populations)

@@ -47,12 +47,12 @@ class Judge:
         return self.score(larger) > self.score(smaller) and is_resolved(larger, smaller)
 
     def best(self, fits: Iterable[RateFit]) -> RateFit:
-        """Of those that tie, the one with the fewest parameters, and then the fewest links between levels."""
+        """Of those that tie, the one with the fewest parameters, and then the least tangled."""
         fits = list(fits)
         fits = [fit for fit in fits if is_resolved(fit, min(fits, key=_fastest_exit))]
         top = max(map(self.score, fits))
         tied = (fit for fit in fits if self.score(fit) >= top - TIE)
-        return min(tied, key=lambda fit: (self.n_parameters(fit), _gateways(fit), -round(self.score(fit))))
+        return min(tied, key=lambda fit: (self.n_parameters(fit), *_tangle(fit), -round(self.score(fit))))
 
     def race(self, candidates: Sequence[Candidate], finalists: int, *, rough: bool = False) -> list[RateFit]:
         """Each runs a few iterations, and the best of different schemes run on. The work may cut it short."""
@@ -95,6 +95,8 @@ def _key(fit: RateFit) -> tuple[int, bool]:
     return fingerprint(scheme.level_of, scheme.links), fit.hypothesis.n_rates == scheme.links.sum()
 
 
-def _gateways(fit: RateFit) -> int:
+def _tangle(fit: RateFit) -> tuple[int, int]:
+    """The links between levels, and then a measure of branching that is least for a row of states."""
     scheme = fit.hypothesis.scheme
-    return int((scheme.links & (scheme.level_of[:, None] != scheme.level_of)).sum())
+    between = scheme.links & (scheme.level_of[:, None] != scheme.level_of)
+    return int(between.sum()), int((scheme.links.sum(axis=1) ** 2).sum())

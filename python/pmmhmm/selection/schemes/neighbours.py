@@ -31,16 +31,16 @@ def with_free_twin(fit: RateFit, level: int) -> Iterator[Candidate]:
         rates[:, [state, m]] *= 1 - _TAKEN_SHARE, _TAKEN_SHARE
         rates[m] *= min(speed, _FASTEST_START / max(leaving, 1e-9))
         rates[[state, m], [m, state]] = _TAKEN_SHARE * leaving * np.array([_TAKEN_SHARE, speed])
-        yield _candidate(fit, states, rates, _near(fit)[np.ix_(states, states)])
+        yield _candidate(fit, states, rates, on_linked_levels(fit)[np.ix_(states, states)])
 
 
 def with_new_state(fit: RateFit, level: int) -> Iterator[Candidate]:
     """A twin of a state on `level`: as a dead end off it or a neighbour, or with one of its links."""
     links, rates = fit.hypothesis.scheme.links, fit.mechanism.rates
     m = len(links)
-    for state in np.flatnonzero(fit.hypothesis.scheme.level_of == level):
+    for state in np.flatnonzero(fit.hypothesis.scheme.level_of == level).tolist():
         states, leaving = np.r_[np.arange(m), state], max(rates[state].sum(), 1 / (fit.visits[state] + 10))
-        neighbours = np.flatnonzero(links[state])
+        neighbours = np.flatnonzero(links[state]).tolist()
         for anchor in (state, *neighbours):
             for speed in (_SLOWER, _FASTER)[: 1 + (anchor != state)]:
                 grown = np.pad(rates, (0, 1))
@@ -61,7 +61,7 @@ def with_new_link(fit: RateFit) -> Iterator[Candidate]:
     """Only links of states that share a level. The others were all tried at the outset."""
     scheme, jumps = fit.hypothesis.scheme, fit.jumps.sum(axis=1)
     shares = np.bincount(scheme.level_of)[scheme.level_of] > 1
-    for i, j in np.argwhere(np.triu(_near(fit) & ~scheme.links & (shares[:, None] | shares), 1)):
+    for i, j in np.argwhere(np.triu(on_linked_levels(fit) & ~scheme.links & (shares[:, None] | shares), 1)):
         rates = fit.mechanism.rates.copy()
         rates[[i, j], [j, i]] = _TAKEN_SHARE * min(jumps[i], jumps[j]) / (fit.visits[[i, j]] + 1)
         yield _candidate(fit, np.arange(len(rates)), rates, _linked(scheme.links, i, j))
@@ -107,7 +107,7 @@ def _candidate(fit: RateFit, states: Integers, rates: Floats, links: np.ndarray)
     )
 
 
-def _near(fit: RateFit) -> np.ndarray:
+def on_linked_levels(fit: RateFit) -> np.ndarray:
     """Which states are on the same level or on linked ones."""
     scheme = fit.hypothesis.scheme
     members = np.eye(scheme.n_levels)[scheme.level_of]
