@@ -46,7 +46,7 @@ class Decay:
             return None
         blocks = independent_blocks(prepared.lengths, lag)
         # Triples that start far less than a lag apart say the same.
-        every = max(min(prepared.n_frames // _ENOUGH_TRIPLES, lag // 16), 1)
+        every = max(min(prepared.n_frames // _ENOUGH_TRIPLES, lag // 8), 1)
         try:
             with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
                 functions = slow_functions(prepared, lag, rank)

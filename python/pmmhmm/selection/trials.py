@@ -131,7 +131,7 @@ class Trials:
         timescales = np.pad(self.timescales, (0, n_states))
         slowest, last_kept, left_out = timescales[[0, max(n_states - 2, 0), n_states - 1]]
         base = self.lag or 1
-        wanted = max(last_kept / 2, slowest / _WELL_WITHIN, base * 2 ** (_LEAST_OCTAVES - 1))
+        wanted = max(last_kept / 2, min(slowest / _WELL_WITHIN, last_kept), base * 2 ** (_LEAST_OCTAVES - 1))
         longest = base
         while 2 * longest <= min(wanted, longest_scanned_lag(self.prepared)):
             longest *= 2

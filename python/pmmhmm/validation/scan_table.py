@@ -9,7 +9,7 @@ import numpy as np
 
 from pmmhmm._types import Floats
 from pmmhmm.errors import DataWarning, InputError, collect_warnings, warn
-from pmmhmm.estimation.decay import has_short_runs
+from pmmhmm.estimation.decay import Decay, has_short_runs
 from pmmhmm.estimation.msm import msm_prepared
 from pmmhmm.estimation.pmm import pmm_prepared, populations_drift
 from pmmhmm.estimation.prepared_data import PreparedData
@@ -103,6 +103,9 @@ def _attempt(scanner: Scanner, lag: int, name: str, estimate: Callable[[], Float
 def _pmm_timescales(equilibrium: bool, known: Floats, scanner: Scanner, lag: int) -> Floats:
     rank = scanner.n_states
     supported = rank if np.count_nonzero(known > _RESOLVED * lag) >= rank - 1 else None
+    # The timescales alone cost far less than the eigenvectors.
+    if supported and not equilibrium and (decay := Decay.of(scanner.prepared, rank, lag)):
+        return decay.timescales()[0] * scanner.prepared.dt
     return pmm_prepared(scanner.prepared, rank, lag, equilibrium, supported).timescales
 
 

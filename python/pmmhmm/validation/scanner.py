@@ -19,6 +19,7 @@ from pmmhmm.validation.fit_warnings import WarningsByLag
 QUICK_ITERATIONS = 150  # a fit that needs more has states that the data hardly tells apart
 
 _QUICK_TOL = 0.01  # for each lagged sequence: a seventh of a standard error
+_FEW_OUTPUTS = 100
 _BETTER = 0.1  # in log-likelihood; a smaller gain is the same optimum, reached from another side
 _PROBED_EVERY = 101  # frames, to see if a lag has any pairs at all
 _FAR_OFF = 0.5  # in the logarithm of the slowest timescale
@@ -78,7 +79,9 @@ class Scanner:
 
     def fit_quickly(self, lag: int, init: HMM | None) -> HMM:
         """As `fit`, but no further than it takes to compare lags."""
-        tol = max(self.options.get("tol", 0.0), _QUICK_TOL * lag)
+        # With many outputs, the last gains are nearly all theirs, and do not move the timescales.
+        outputs = self.n_states * len(self.prepared.labels) / _FEW_OUTPUTS
+        tol = max(self.options.get("tol", 0.0), _QUICK_TOL * lag * max(outputs, 1.0) ** 0.5)
         model = self.fit(lag, init, tol=tol, max_iter=self._few_iterations)
         self.step()
         return model
