@@ -16,10 +16,10 @@ from pmmhmm.data.phrases import listing
 from pmmhmm.data.units import FRAMES, Time, format_time, parse_dt
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.io.columns import ALL, Column, chosen_indices
-from pmmhmm.io.containers import read_without_options
 from pmmhmm.io.headings import name_and_unit, plain
 from pmmhmm.io.joining import Joined
 from pmmhmm.io.reading import Reading, Recording, Step
+from pmmhmm.io.without_options import read_without_options
 
 _MOST_COLOURS = 3
 _DESCRIPTION = ("names", "columns", "signal_unit", "periods", "notes", "discretisation")

@@ -207,6 +207,14 @@ def test_cut_files_are_refused(path, write, share):
         load(path)
 
 
+def test_a_zip_archive_of_an_unknown_version_is_refused(path):
+    content = bytearray(savez(path, A).read_bytes())
+    content[content.index(b"PK\1\2") + 6] = 255
+    path.write_bytes(content)
+    with pytest.raises(FormatError, match="version"):
+        load(path)
+
+
 def test_real_files(shared_data):
     formats = shared_data / "formats"
     assert (

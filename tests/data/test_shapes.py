@@ -86,6 +86,7 @@ def test_times_under_no_telling_name(tmp_path):
         with pytest.warns(DataWarning, match="time"):
             data = read()
         assert (np.shape(data), data.dt) == ((1, 30), 0.25)
+    assert np.shape(Trajectories((times, values), names=["a", "b"])) == (2, 30)
 
 
 def test_times_that_do_not_fit_are_reported(stored):

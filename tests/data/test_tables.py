@@ -74,7 +74,8 @@ def test_shuffled_rows_are_refused():
 
 
 def test_trajectories_are_named_after_their_molecule():
-    assert [name.partition("[")[2] for name in load(LONG).names] == [f"molecule {n}]" for n in (3, 4, 7, 9)]
+    assert load(LONG).names == ("molecule 3", "molecule 4", "molecule 7", "molecule 9")
+    assert load(LONG[["E"]]).names == ("trajectory 0",)
 
 
 @pytest.mark.parametrize(

@@ -11,121 +11,46 @@ from typing import Any
 import numpy as np
 
 from pmmhmm.data.arrays import is_scalar, numeric_array, trajectory_array
-from pmmhmm.data.orientation import FEW, columns_may_be_runs, rows_are_runs
+from pmmhmm.data.orientation import rows_are_runs
 from pmmhmm.data.units import Time
-from pmmhmm.errors import DataWarning, FormatError, InputError, warn
+from pmmhmm.errors import InputError
 from pmmhmm.io.columns import ROWS_TO_GUESS_FROM
 from pmmhmm.io.files import read_paths
 from pmmhmm.io.headings import Clock, Identity, clock_of, colour_columns, identity_of, name_and_unit, plain
 from pmmhmm.io.joining import Joined, join
 from pmmhmm.io.readers.dataframes import pandas_table
-from pmmhmm.io.readers.matrices import holds_table, oriented, recordings_of_array, recordings_of_runs, runs_in
+from pmmhmm.io.readers.matrices import oriented, recordings_of_array, recordings_of_runs
 from pmmhmm.io.readers.nested import read_nested
 from pmmhmm.io.reading import Options, Reading, Recording
 from pmmhmm.io.stamps import rises_evenly
 from pmmhmm.io.tables import recordings_of
 
-_LONE = "the data"
-_AS_THEY_STAND = "To take arrays as they stand, use pmmhmm.Trajectories(arrays, columns=[...])."
-_OPTION_OF_LOAD = re.compile(r"\b(column|dataset|allow_pickle|delimiter|decimal|encoding)=")
+LONE = "the data"
 
 
 def read_data(data: Any, options: Options, dt: Time | None, progress: bool | None = False) -> Joined:
     """`data` read with the user's `options`."""
-    notes: dict[str, bool] = {}
     is_sequence = isinstance(data, set | frozenset) or getattr(data, "ndim", 0) == 1
-    if is_sequence and len(data) and all(map(is_path, data)):
+    if is_sequence and len(data) and all(map(_is_path, data)):
         data = list(data)
-    return join(
-        _recordings(_unwrapped(data), Reading(_LONE, options, notes=notes), options, progress), dt, notes
-    )
+    reading = Reading(LONE, options)
+    return joined(recordings_in(paired(unwrapped(data)), reading, options, progress), dt, reading)
 
 
-def read_without_options(
-    data: Any, dt: Time | None, n_columns: int | None
-) -> Joined | np.ndarray | list[np.ndarray]:
-    """`data` where the caller takes no options: a table in memory gives all its signals.
+def joined(recordings: Sequence[Recording], dt: Time | None, reading: Reading) -> Joined:
+    """Trajectories from a lone table in memory are named by their molecule, or by their number."""
 
-    Arrays that hold nothing but frames come back as they are: a list of them, or the lone matrix whose
-    meaning depends on its use. So do all that have `n_columns` columns, and all whatever if that is 0.
-    """
-    data = _unwrapped(data)
-    for_files = Options(has_dt=dt is not None)
-    reading = Reading(_LONE, dataclasses.replace(for_files, takes_several=True))
-    bare = _bare(data)
-    try:
-        if bare is None:
-            return join(_recordings(data, reading, for_files), dt, reading.notes)
-        if isinstance(data, list) and len(data) > FEW and n_columns != 0:
-            _check_nested_lists(data, bare)
-        longest = bare if isinstance(bare, np.ndarray) else max(bare, key=np.size, default=np.empty(0))
-        if longest.ndim < 2 or n_columns in (0, longest.shape[-1]):
-            return _as_it_is(bare)
-        return _with_discoveries(bare, dt, reading)
-    except InputError as error:
-        if bare is not None and isinstance(error, FormatError):
-            raise InputError(f"{error} {_AS_THEY_STAND}") from None
-        if not (option := _OPTION_OF_LOAD.search(str(error))):
-            raise
-        advice = f"That is an option of pmmhmm.load: pass pmmhmm.load(data, {option[0]}...) as the data."
-        raise type(error)(f"{error} {advice}") from None
+    def named(name: str) -> str:
+        label = name.removeprefix(LONE).removeprefix("[").removesuffix("]") or "0"
+        return f"trajectory {label}" if label.isdigit() else label
+
+    result = join(recordings, dt, reading.notes)
+    names = result.description["names"]
+    names[:] = [named(name) if re.fullmatch(rf"{LONE}(\[.*\])?", name) else name for name in names]
+    return result
 
 
-def _check_nested_lists(data: list[Any], rows: Sequence[np.ndarray] | np.ndarray) -> None:
-    """Many short lists of one length may be the rows of a table."""
-    is_short = isinstance(data[0], list | tuple) and rows[0].ndim == 1 and 0 < len(rows[0]) <= FEW
-    if is_short and len({row.shape for row in rows}) == 1 and columns_may_be_runs(np.array(rows)):
-        warn(
-            f"Each of the {len(rows):,} lists of {len(rows[0])} values is read as a trajectory. If each is a "
-            "frame, pass numpy.array(data).",
-            DataWarning,
-        )
-
-
-def _as_it_is(bare: np.ndarray | list[np.ndarray]) -> np.ndarray | list[np.ndarray]:
-    if isinstance(bare, np.ndarray) and bare.ndim == 2 and min(bare.shape) > 1:
-        return bare
-    if isinstance(bare, np.ndarray) and not (bare.ndim == 3 or (bare.ndim == 2 and len(bare) == 1)):
-        bare = [bare]
-    arrays = [trajectory_array(item, f"Trajectory {index}") for index, item in enumerate(bare)]
-    columns = next((array.shape[1:] for array in arrays if len(array)), ())
-    return [array if len(array) else np.empty((0, *columns), array.dtype) for array in arrays]
-
-
-def _with_discoveries(
-    bare: np.ndarray | list[np.ndarray], dt: Time | None, reading: Reading
-) -> Joined | np.ndarray | list[np.ndarray]:
-    """Bare arrays read as a file of them would be, with a warning if that is not as they stand."""
-    plain_arrays = _as_it_is(bare)
-    if isinstance(plain_arrays, np.ndarray):
-        if not holds_table(plain_arrays):
-            return plain_arrays
-        recordings = recordings_of_array(plain_arrays, _LONE, reading)
-    else:
-        if not any(array.ndim == 2 and len(array) > 1 for array in plain_arrays):
-            return plain_arrays
-        is_block = isinstance(bare, np.ndarray)
-        runs = (
-            runs_in(np.asanyarray(bare), _LONE, (), reading)
-            if is_block
-            else oriented(plain_arrays, _LONE, (), reading)
-        )
-        names = [f"trajectory {index}" for index in range(len(runs))]
-        longest = max(runs, key=len)
-        if longest.ndim == 2 and holds_table(longest):
-            recordings = recordings_of_runs(runs, names, (), reading)
-        elif reading.notes:
-            recordings = [Recording(runs, names)]
-        else:
-            return plain_arrays
-    if not any(reading.notes.values()):
-        found = " ".join(note.removeprefix(f"{_LONE}: ") for note in reading.notes)
-        reading.notes.clear()
-        reading.warn(f"{found} {_AS_THEY_STAND}")
-    return join(recordings, dt, reading.notes)
-
-
-def is_path(item: Any) -> bool:
+def _is_path(item: Any) -> bool:
     return isinstance(item, str | bytes | os.PathLike)
 
 
@@ -134,7 +59,7 @@ def _describes_itself(item: Any) -> bool:
     if isinstance(item, np.ndarray):
         return item.dtype.names is not None
     return (
-        is_path(item)
+        _is_path(item)
         or isinstance(item, Mapping)
         or any(hasattr(item, mark) for mark in ("iloc", "_as_recording"))
     )
@@ -142,14 +67,11 @@ def _describes_itself(item: Any) -> bool:
 
 def _holds_arrays(values: Any) -> bool:
     """Whether a pandas Series has a whole trajectory in each place."""
-    return (
-        values.dtype == object
-        and len(values) > 0
-        and not (is_scalar(values.iloc[0]) or is_path(values.iloc[0]))
-    )
+    first = values.iloc[0] if values.dtype == object and len(values) else None
+    return isinstance(first, list | tuple) or getattr(first, "ndim", 0) > 0
 
 
-def _unwrapped(data: Any) -> Any:
+def unwrapped(data: Any) -> Any:
     """A collection of trajectories as a list or a dict; anything else as it is."""
     if hasattr(data, "ngroups"):  # a pandas groupby
         keys = [
@@ -174,8 +96,6 @@ def _unwrapped(data: Any) -> Any:
     items = list(data)
     if items and is_scalar(items[0]):
         return trajectory_array(items, "The data")
-    if len(items) == 2 and _are_times_and_values(*items):
-        return np.column_stack(items)
     if items and all(
         isinstance(item, tuple) and len(item) == 2 and hasattr(item[1], "iloc") for item in items
     ):
@@ -183,14 +103,19 @@ def _unwrapped(data: Any) -> Any:
     return items
 
 
-def _are_times_and_values(first: Any, second: Any) -> bool:
-    if not all(type(each) is np.ndarray and each.ndim == 1 for each in (first, second)):
-        return False
-    is_pair = first.dtype.kind in "iuf" and second.dtype.kind == "f" and len(first) == len(second)
-    return is_pair and len(first) >= ROWS_TO_GUESS_FROM and rises_evenly(first) and not rises_evenly(second)
+def paired(data: Any) -> Any:
+    """A vector of times and one of values as one table; anything else as it is."""
+    if not isinstance(data, list) or [type(each) is np.ndarray and each.ndim for each in data[:3]] != [1, 1]:
+        return data
+    times, values = data
+    is_pair = times.dtype.kind in "iuf" and values.dtype.kind == "f" and len(times) == len(values)
+    is_timed = (
+        is_pair and len(times) >= ROWS_TO_GUESS_FROM and rises_evenly(times) and not rises_evenly(values)
+    )
+    return np.column_stack(data) if is_timed else data
 
 
-def _bare(data: Any) -> np.ndarray | list[np.ndarray] | None:
+def bare_numbers(data: Any) -> np.ndarray | list[np.ndarray] | None:
     """The numbers in `data`, if it holds nothing else."""
     if isinstance(data, Mapping) and not _names_quantities(data, ()):
         data = list(data.values())
@@ -218,11 +143,11 @@ def _names_quantities(fields: Mapping[Any, Any], options_asked: Sequence[str | i
     )
 
 
-def _recordings(
+def recordings_in(
     data: Any, reading: Reading, for_files: Options, progress: bool | None = False
 ) -> list[Recording]:
     options = reading.options
-    if is_path(data) or (isinstance(data, list) and data and all(map(is_path, data))):
+    if _is_path(data) or (isinstance(data, list) and data and all(map(_is_path, data))):
         return read_paths(data, for_files, reading.notes, progress)
     if isinstance(data, Mapping) and _names_quantities(data, (*options.column, *options.dataset)):
         return read_nested(data, reading)
@@ -255,7 +180,7 @@ def _collection(data: Mapping[Any, Any] | list[Any], reading: Reading, for_files
     names = (
         list(map(str, data)) if isinstance(data, Mapping) else [f"trajectory {i}" for i in range(len(items))]
     )
-    if (bare := _bare(items)) is not None:
+    if (bare := bare_numbers(items)) is not None:
         runs = oriented(list(bare), reading.name, reading.options.column, reading)
         return recordings_of_runs(runs, names, reading.options.column, reading)
     recordings: list[Recording] = []
@@ -263,7 +188,7 @@ def _collection(data: Mapping[Any, Any] | list[Any], reading: Reading, for_files
     for name, item in zip(names, items, strict=True):
         own = dataclasses.replace(reading, name=name)
         if _describes_itself(item):
-            found = _recordings(_unwrapped(item), own, for_files)
+            found = recordings_in(unwrapped(item), own, for_files)
         else:
             found = recordings_of_runs(
                 [trajectory_array(item, name.capitalize())], [name], own.options.column, own

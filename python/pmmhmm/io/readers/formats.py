@@ -79,7 +79,7 @@ def _read(path: Path, reading: Reading, may_map: bool) -> list[Recording]:
         return read_abf(path, head, reading)
     if head.startswith(b"TDSm"):
         return read_tdms(path, reading)
-    if is_spreadsheet(path, head):
+    if is_spreadsheet(path, head, reading):
         return read_spreadsheet(path, reading)
     if head.startswith(b"PK"):
         return read_npz(path, reading)

@@ -23,10 +23,10 @@ _BYTES_PER_CELL = 100
 _FEWEST_NUMBERS = 30  # a sheet with fewer, and as much text, holds settings or remarks
 
 
-def is_spreadsheet(path: Path, head: bytes) -> bool:
+def is_spreadsheet(path: Path, head: bytes, reading: Reading) -> bool:
     if not head.startswith(b"PK"):
         return head.startswith(_OLE)
-    with zipfile.ZipFile(path) as archive:
+    with reading.through("zipfile"), zipfile.ZipFile(path) as archive:
         return not _WORKBOOK_MEMBERS.isdisjoint(archive.namelist())
 
 
