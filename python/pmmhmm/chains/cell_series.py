@@ -116,7 +116,7 @@ class _BinomialSeries(CellSeries):
         self.wild = shares / (donor + acceptor + 1)
         self._photons = max(float(cells.shares @ cells.totals), 1e-3)
         count = math.ceil(7.5 * math.sqrt(cells.totals[-1])) + 12
-        self._frequencies: Floats = 2 * np.pi / _PERIOD_IN_SPANS * np.arange(count)
+        self._frequencies = 2 * np.pi / _PERIOD_IN_SPANS * np.arange(count, dtype=float)
         nodes = (1 - np.cos(np.pi * (np.arange(5 * count // 2) + 0.5) / (5 * count // 2)))[:, None] / 2
         ways = -np.log1p(donor + acceptor) - special.betaln(donor + 1, acceptor + 1)
         binomials = np.exp(ways + acceptor * np.log(nodes) + donor * np.log1p(-nodes))
