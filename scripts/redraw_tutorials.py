@@ -1,8 +1,12 @@
-"""Run the tutorials, and renew their figures in docs/images and the output quoted below their code."""
+"""Run the tutorials, and renew their figures in docs/images and the output quoted below their code.
+
+    python scripts/redraw_tutorials.py [docs/tutorial-fret.md ...]
+"""
 
 import contextlib
 import io
 import re
+import sys
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -30,7 +34,7 @@ def with_fresh_output(page: str) -> str:
 def main() -> None:
     matplotlib.use("Agg")
     matplotlib.rcParams["savefig.dpi"] = 110
-    for page in sorted(DOCS.glob("tutorial-*.md")):
+    for page in [Path(name).resolve() for name in sys.argv[1:]] or sorted(DOCS.glob("tutorial-*.md")):
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
             page.write_text(with_fresh_output(page.read_text(encoding="utf-8")), encoding="utf-8")
             for figure in Path().glob("*.png"):
