@@ -1,6 +1,6 @@
 """Run the tutorials, and renew their figures in docs/images and the output quoted below their code.
 
-    python scripts/redraw_tutorials.py [docs/tutorial-fret.md ...]
+python scripts/redraw_tutorials.py [docs/tutorial-fret.md ...]
 """
 
 import contextlib

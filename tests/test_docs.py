@@ -85,6 +85,8 @@ def follow_tutorial(page):
 
 # For each tutorial, quantities whose intervals must hold their exact values.
 EXACT = {
+    "tutorial-fret": lambda page: [("rate_matrix", page["recording"].rate_matrix)],
+    "tutorial-ion-channels": lambda page: [("rate_matrix", page["recording"].rate_matrix)],
     "tutorial-simulations": lambda page: [
         ("timescales", [127.4, 6.284]),
         (page["k_on"], 1.576e8),

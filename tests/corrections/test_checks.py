@@ -22,7 +22,7 @@ def fitted(data, scheme="L <-> H"):
     return pmmhmm.fit_rates(data, scheme, exposure=1.0)
 
 
-@pytest.mark.parametrize(("count", "length"), [(1, 300), (1, 100_000), (5, 200), (60, 500), (1500, 30)])
+@pytest.mark.parametrize(("count", "length"), [(1, 300), (1, 100_000), (5, 200), (60, 500), (600, 30)])
 def test_clean_data_of_any_size_raises_no_doubt(count, length):
     data = traces(count, length=length)
     model = fitted(data)

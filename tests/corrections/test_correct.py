@@ -45,6 +45,7 @@ CLEAN = {
     "a slow bead": lambda: bead(50),
     "whole numbers": lambda: [np.round(12 * x).astype(np.int16) for x in traces()],
     "few photons": lambda: systems.fret_molecules(n_molecules=20, photons=5).trajectories,
+    "no noise": lambda: traces(count=5, noise=0),
     "a constant": lambda: [np.ones(500)],
     "a few frames": lambda: [np.array([0.1, 0.9, 0.4])],
     "nothing seen": lambda: [np.full(100, np.nan)],
@@ -112,6 +113,15 @@ def test_the_baseline_is_recovered(length, size):
     assert found.corrections.drift_range[0] == pytest.approx(np.ptp(drifting[0] - flat[0]), rel=0.1)
 
 
+@pytest.mark.parametrize("unit", [1e-12, -1e7])
+def test_the_baseline_needs_no_unit_and_ignores_spikes_and_gaps(unit):
+    (flat,) = traces(count=1, length=15_000)
+    values = flat + 0.2 * np.sin(np.arange(len(flat)) / 1000)
+    values[1::2500], values[3000:4000], values[7] = 1e6, np.nan, np.inf
+    errors = correct([unit * values])[0] / unit - flat
+    assert np.std(errors[np.abs(errors) < 10]) < 0.01
+
+
 def test_drift_does_not_swallow_a_slow_state():
     flat = slow_third_level(0.4, 1e-4)
     found = correct([x + 0.25 * np.sin(np.arange(len(x)) / 4000) for x in flat])
@@ -122,9 +132,9 @@ def test_drift_does_not_swallow_a_slow_state():
 def test_each_molecules_levels_are_recovered(spread):
     rng = np.random.default_rng(2)
     shifts = spread * (rng.normal(size=(40, 1)) + 0.3 * rng.normal(size=(40, 2)))
-    data = [traces(levels=own, count=1, seed=rng)[0] for own in (0.3, 0.7) + shifts]
+    data = [traces(levels=own, count=1, seed=rng)[0] for own in np.add((0.3, 0.7), shifts)]
     record = correct(data).corrections
-    np.testing.assert_allclose(record.levels + record.level_shifts, (0.3, 0.7) + shifts, atol=0.025)
+    np.testing.assert_allclose(record.levels + record.level_shifts, np.add((0.3, 0.7), shifts), atol=0.025)
     assert list(record.sentences) == ["own_levels"]
 
 
@@ -204,10 +214,11 @@ def test_a_correction_can_be_demanded():
     assert np.abs(np.concatenate(list(found)) - np.concatenate(data)).max() < 0.05
 
 
+@pytest.mark.filterwarnings("ignore::pmmhmm.ModelWarning")
 def test_five_channels_on_a_swinging_baseline(shared_data):
     file = np.load(shared_data / "ion_channels_5_drift.npz")
     current, true = file["current"], file["open_channels"]
-    (found,) = pmmhmm.fit_rates(correct(current), 6, exposure="fit").viterbi(current)
+    (found,) = pmmhmm.fit_rates(correct(current), "A <-> B <-> C <-> D <-> E <-> F").viterbi(current)
     scores = [
         2 * np.sum((found == k) & (true == k)) / (np.sum(found == k) + np.sum(true == k)) for k in range(6)
     ]
@@ -220,6 +231,7 @@ def test_five_channels_on_a_swinging_baseline(shared_data):
         (Trajectories([np.zeros(9)], periods=(-180, 180)), {}, "angles"),
         (pmmhmm.Bins([0.0, 1.0, 2.0]).assign([np.ones(9)]), {}, "labels"),
         ([np.zeros((99, 3))], {}, "donor and an acceptor"),
+        ([np.random.default_rng(0).normal(size=(999, 2))], {}, "no intensities"),
         ([np.zeros(0)], {}, "no frames"),
         ([np.zeros(9)], {"drift": 500}, "drift must be True, False"),
     ],

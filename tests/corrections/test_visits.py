@@ -6,7 +6,6 @@ import pmmhmm
 from pmmhmm import HMM, Gaussian, systems
 from pmmhmm.inference import gaps
 from pmmhmm.kinetics.dwells import DwellTimes
-from pmmhmm.plot.corrected_traces import corrections
 
 SLOW = [[0.99, 0.01], [0.01, 0.99]]
 
@@ -57,7 +56,7 @@ def test_the_predicted_histogram_has_the_visits_that_decoding_sees():
 def test_the_plot_of_corrections_shows_before_and_after():
     raw = systems.fret_molecules(n_molecules=20, bleaching_time=30.0, level_spread=0.05).trajectories
     clean = pmmhmm.correct(pmmhmm.fret(raw))
-    before, after = corrections(raw, clean, 2, Figure().subplots()).lines
+    before, after = pmmhmm.plot.corrections(raw, clean, 2, Figure().subplots()).lines
     np.testing.assert_array_equal(after.get_ydata(), clean[2])
     np.testing.assert_allclose(before.get_ydata()[:20], raw[2][:20, 1] / raw[2][:20].sum(axis=1))
 

@@ -136,7 +136,7 @@ class _Sample:
         return _Sample(self.batch, self.values - baseline, self.threads)
 
     def molecules_differ(self) -> bool:
-        """Molecules that differ less than each wanders in time have only seen different parts of one process."""
+        """Molecules that differ less than each wanders in time may show parts of one slow process."""
         least = max(_MATTERS * self.noise, self.wander)
         return molecules_differ(self.batch, self.values, self.weights, least, self.memory)
 

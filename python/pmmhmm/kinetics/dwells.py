@@ -61,7 +61,7 @@ class DwellTimes(Frozen):
         return self.durations[chosen if include_censored else chosen & ~self.censored]
 
     def by_level(self) -> DwellTimes:
-        """The visits to the levels, which are what a recording shows. The levels take the place of the states.
+        """The visits to the levels, which take the place of the states.
 
         Visits that follow each other on one level become one. Levels are in the order of their first states.
         """

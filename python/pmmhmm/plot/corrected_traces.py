@@ -93,7 +93,7 @@ def corrections(
 
 
 def _most_changed(corrected: Trajectories) -> int:
-    """The trace that shows most of all corrections. One that is half dark shows more than one that is all dark."""
+    """The trace that shows the corrections best. One that is nearly all dark shows little."""
     if (record := corrected.corrections) is None:
         return 0
     dark = record.dark_frames / np.maximum(corrected.lengths, 1)

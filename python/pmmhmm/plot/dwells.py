@@ -32,7 +32,9 @@ def dwell_times(
     kind: Literal["histogram", "survival"] | None = None,
     by: Literal["level", "state"] = "level",
 ) -> Axes:
-    """How long the visits last, beside what the model predicts. Of more than 16, the most populated are drawn.
+    """How long the visits last, beside what the model predicts.
+
+    Of more than 16 states, the most populated are drawn.
 
     Parameters
     ----------

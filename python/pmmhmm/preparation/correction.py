@@ -1,4 +1,4 @@
-"""The step that `correct` leaves behind. It holds what the traces have in common, and fits the rest to each."""
+"""The step that `correct` leaves behind. It holds what the traces share, and fits the rest to each."""
 
 from __future__ import annotations
 
@@ -108,13 +108,16 @@ class Reader:
         self.photons = min(
             (step.photons for step in data.preparation if isinstance(step, Fret)), default=np.inf
         )
-        if self._colours and checks_light:
+        if self._colours:
             sample = sample_of(data)
             totals = self._totals(sample.read(data))
-            self._darkness, self.photons = (
-                Darkness.seen_in(sample, totals, threads),
-                photons_per_frame(totals),
-            )
+            if np.nansum(totals) < 0.1 * np.nansum(np.abs(totals)) and not data.columns:
+                raise InputError(
+                    "Two columns are taken as donor and acceptor, but these are no intensities: their sum is "
+                    "negative as often as not. Correct one column at a time."
+                )
+            self.photons = photons_per_frame(totals)
+            self._darkness = Darkness.seen_in(sample, totals, threads) if checks_light else None
 
     def seen(self, frames: Floats) -> np.ndarray:
         return ~np.isnan(self._totals(frames) if self._colours else frames)

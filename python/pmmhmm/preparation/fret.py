@@ -83,7 +83,7 @@ def colours_of(signal: Trajectories, known: tuple[str, ...] = ()) -> tuple[int, 
 class Fret(Preparation):
     """The step from two colours to their efficiency.
 
-    `record` and `photons`, the mean count of a frame, describe the data that lists the step, and are not stored.
+    `record` and the mean `photons` of a frame describe the data that lists the step, and are not stored.
     """
 
     gamma: float = 1.0

@@ -47,17 +47,14 @@ class Corrections(Frozen):
 
     @property
     def sentences(self) -> Mapping[str, str]:
-        said, bleached = {}, self.bleached_at >= 0
-        if self.dark_frames.any():
+        said = {}
+        if dark := int(self.dark_frames.sum()):
             said["bleaching"] = (
-                f"{counted(int(self.dark_frames.sum()), 'frame')} in {np.count_nonzero(self.dark_frames):,} of "
-                f"{counted(len(self.names), 'trace')} became missing, because a dye had bleached or blinked; "
-                f"{bleached.sum():,} of the traces end in the dark."
+                f"{counted(dark, 'frame')} in {np.count_nonzero(self.dark_frames):,} of "
+                f"{counted(len(self.names), 'trace')} became missing, because a dye had bleached or blinked."
             )
-        if self.drift_range.any():
-            said["drift"] = (
-                f"A drifting baseline was subtracted. It moves by up to {self.drift_range.max():.2g} in a trace."
-            )
+        if drift := self.drift_range.max(initial=0):
+            said["drift"] = f"A drifting baseline was subtracted. It moves by up to {drift:.2g} in a trace."
         if self.level_shifts.any():
             said["own_levels"] = (
                 f"Each trace's own levels were moved to the common ones, {_listed(self.levels)}. "

@@ -131,8 +131,8 @@ def check_molecules(model: HMM, data: Any, threads: int | None = None) -> Doubt 
         return None
     return Doubt(
         found._told("molecules" if model.scheme else "trajectories"),
-        f"Their numbers of jumps differ by more than chance allows, and pooling them moves a rate by {shift:.0%}.",
-        "Fit each group by itself; pmmhmm.compare_trajectories(model, data).groups lists them.",
+        f"Their numbers of jumps differ beyond chance, and pooling them moves a rate by {shift:.0%}.",
+        "Fit each group by itself, as data[group]; pmmhmm.compare_trajectories(model, data).groups has them.",
     )
 
 
@@ -201,7 +201,7 @@ def _orders(observed: Floats, expected: Floats) -> list[Integers]:
 def _mixture(
     observed: Floats, expected: Floats, order: Integers, n_groups: int, has_stuck: bool
 ) -> tuple[float, Floats, Integers]:
-    """The log-likelihood, each moving group's factors on the rates, and each trajectory's group; stuck is last."""
+    """The log-likelihood, the moving groups' factors on the rates, and each one's group; stuck is last."""
     shares = np.zeros((len(order), n_groups + 1))
     shares[order, np.arange(len(order)) * n_groups // len(order)] = 1.0
     shares[:, -1] = 0.1 * has_stuck

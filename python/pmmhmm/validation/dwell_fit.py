@@ -28,7 +28,7 @@ _FEWEST_VISITS = 20
 
 
 def predicted_dwell_times(model: HMM | MSM, seen: Trajectories) -> tuple[DwellTimes, float]:
-    """What decoding finds in data like `seen` if the model is true, and how many times as much data that is."""
+    """What decoding finds in data like `seen` if the model is true, and in how many times as much."""
     part = bounded_part(seen, _SIMULATED_FRAMES)
     repeats = int(np.clip(_SIMULATED_FRAMES // max(part.n_frames, 1), 1, _MOST_REPEATS))
     repeats = min(repeats, max(5000 // len(part), 1))

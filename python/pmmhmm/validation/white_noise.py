@@ -18,12 +18,15 @@ from pmmhmm.validation.verdict import Doubt
 _CHECKED_FRAMES = 500_000
 _CORRELATED = 0.2
 _SIGNIFICANT = 5.0
-_MATTERS = 0.02  # frames that the noise takes halfway to another level, for each jump
+_MATTERS = 0.02  # the overlap times the correlation
 _DISTANT = 100  # frames
 
 
 class Residuals(NamedTuple):
-    """`correlation` of neighbouring frames from so many `pairs`, the same `_DISTANT` frames apart, and the overlap."""
+    """The `correlation` of so many `pairs` of neighbouring frames, and that of distant ones.
+
+    `overlap` is how many frames the noise takes halfway to another level, for each jump.
+    """
 
     correlation: float
     pairs: int
@@ -55,7 +58,7 @@ def check_white_noise(model: HMM, data: Any, threads: int | None = None) -> Doub
 
 
 def residuals_of(model: HMM, data: Any, threads: int | None = None) -> Residuals | None:
-    """How one signal scatters around the levels of its most likely path, or None if the model has no such levels."""
+    """How one signal scatters around the levels of its most likely path, if the model has such levels."""
     signal = _signal(model, bounded_part(data, _CHECKED_FRAMES)) if model.lag == 1 else None
     if signal is None:
         return None
@@ -92,7 +95,7 @@ def _signal(model: HMM, data: Any) -> Trajectories | None:
 def _standardised(
     values: Floats, path: Integers, used: np.ndarray, n_levels: int, period: Any
 ) -> tuple[Floats, Floats, Floats]:
-    """Each frame's distance from its level in widths, with spikes cut down; and the levels and their widths."""
+    """Each frame's distance from its level in widths, with spikes cut down; the levels; their widths."""
     scores, means, widths = np.zeros(len(values)), np.full(n_levels, np.nan), np.full(n_levels, np.nan)
     for level in np.unique(path[used]):
         own = used & (path == level)

@@ -18,8 +18,8 @@ from pmmhmm.preparation.levels import Levels, find_levels, noise_width, steady_m
 
 _MOST_LEAKAGE = 0.25  # the highest efficiency that a donor alone may show
 _AT_ZERO = 0.04
+_FEWEST_LIT_FRAMES = 20
 _MOST_BLINKING = 0.15  # of the frames
-_MOST_LEVELS = 8
 _ENOUGH_PHOTONS = 20  # with fewer in a frame, an efficiency of exactly zero is common
 
 
@@ -27,8 +27,8 @@ _ENOUGH_PHOTONS = 20  # with fewer in a frame, an efficiency of exactly zero is 
 class Bleaching:
     """Which states of a rough model are `dark`.
 
-    A trace may begin in the dark only in the `distinct` ones. In the others it is a molecule that never moves.
-    The model sees means over `window` frames.
+    A trace may begin in the dark only in the `distinct` ones. In the others it is a molecule that never
+    moves. The model sees means over `window` frames.
     """
 
     dark: np.ndarray
@@ -53,7 +53,7 @@ def find_bleaching(
     window = max(round(_ENOUGH_PHOTONS / photons), 1)
     batch, values, _ = _pooled(batch, values, window)
     levels = _lasting_levels(values)
-    is_efficiency = -0.3 < levels.means[0] and levels.means[-1] < 1.3
+    is_efficiency = levels.means[0] > -0.3 and levels.means[-1] < 1.3
     if not (is_efficiency or expected):
         return None
     # Without a floor, the frames that are exactly zero would take a state of their own.
@@ -101,18 +101,18 @@ def _lasting_levels(values: Floats) -> Levels:
 
 def _with_dark_states(levels: Levels, is_efficiency: bool) -> LevelModel:
     """The model of the levels, with a lasting state at the bottom and a lasting broad one."""
-    kept = np.sort(np.argsort(-levels.weights)[:_MOST_LEVELS])
-    means, widths, m = levels.means[kept], levels.widths[kept], len(kept)
+    start = LevelModel.around(levels)
+    means, widths, m = start.means, start.widths, len(start.means)
     bottom = min(0.0, means[0]) if is_efficiency else means[0]
     broad = (0.5, 0.4) if is_efficiency else (means.mean(), 4 * widths.max())
-    start = LevelModel.around(Levels(np.r_[means, bottom], np.r_[widths, widths.min()], np.ones(m + 1)))
     transitions = np.eye(m + 2) + 1e-6
     transitions[:m] += np.r_[np.full(m, 0.05 / m), 1e-3, 1e-4]
     transitions[m, m + 1] = 1e-4
     return replace(
         start,
-        means=np.r_[start.means, broad[0]],
-        widths=np.r_[start.widths, broad[1]],
+        cells=np.arange(min(start.cells[0], bottom - 5 * widths.min()), start.cells[-1], start.step),
+        means=np.r_[means, bottom, broad[0]],
+        widths=np.r_[widths, widths.min(), broad[1]],
         stray=np.full(m + 2, 0.02),
         transitions=transitions / transitions.sum(axis=1, keepdims=True),
         initial=np.r_[np.full(m, 0.98 / m), 0.01, 0.01],
@@ -136,7 +136,7 @@ class _Visits:
         here = self.states == state
         final, returning = here & before & ~after, here & after
         endings = len(np.unique(self.owners[final]))
-        if not endings:
+        if not endings or self.frames[~candidates].sum() < _FEWEST_LIT_FRAMES:
             return False
         final_stay = self.lengths[final].sum() / endings
         if returning.sum() > 0.25 * endings and final_stay < 5 * self.lengths[returning].mean():
@@ -151,7 +151,7 @@ class _Visits:
         return bool(not beginnings and (expected or (lasts and looks_dark)))
 
     def blink_in(self, states: np.ndarray, live: np.ndarray, fewest: int) -> bool:
-        """Whether a level is rare, and is entered alike from several levels and in all molecules, as a dark state is."""
+        """Whether a level is rare, and is entered alike from several levels and in all molecules."""
         live = live & (self.frames > 0.02 * self.frames[live].sum())
         returning = states[self.states] & self._around(live)[1]
         if live.sum() < 2 or self.lengths[returning].sum() > _MOST_BLINKING * self.frames[live].sum():

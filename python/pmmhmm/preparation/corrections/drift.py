@@ -70,7 +70,7 @@ class BlockMeans:
         self._variance = max(self._variance, 1e-300)
 
     def excess(self) -> float:
-        """How much residuals around zero vary between blocks beyond chance, or 0 if that is not significant."""
+        """How much residuals around zero vary between blocks beyond chance; 0 if not significant."""
         used = (self._batch.lengths >= _FEWEST_BLOCKS)[self._batch.owners] & (self._weights > 0.25)
         excess = (self._weights * self._means**2 - self._variance)[used].sum()
         if excess <= _SIGNIFICANT * self._variance * np.sqrt(2 * used.sum()):
@@ -86,12 +86,12 @@ class BlockMeans:
         return bool(weights @ (slopes * slowest) ** 2 < weights @ centred**2)
 
     def is_smooth(self) -> bool:
-        """Whether a smooth curve describes the means better than steps, which are states that the levels miss."""
+        """Whether a smooth curve describes the means better than steps, which would be slow states."""
         (curve, stiffness), batch, weights = self._smoothed, self._batch, self._weights
         penalty = np.log(len(curve))
         freedom = (1.5 + batch.sums(weights) / (8**0.5 * stiffness**0.25)).sum()
         smooth = weights @ (self._means - curve) ** 2 / self._variance + penalty * freedom
-        parts = zip(batch.split(self._means), batch.split(weights / self._variance), strict=True)
+        parts = zip(batch.split(self._means / np.sqrt(self._variance)), batch.split(weights), strict=True)
         return bool(smooth < sum(_cost_of_steps(means, precisions, penalty) for means, precisions in parts))
 
     def baseline(self) -> Floats:

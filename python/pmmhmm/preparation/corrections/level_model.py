@@ -1,4 +1,4 @@
-"""A rough hidden Markov model with one state for each level. It says which level a frame is on, and no more."""
+"""A rough hidden Markov model with one state for each level. It only says which level a frame is on."""
 
 from __future__ import annotations
 
@@ -17,6 +17,7 @@ from pmmhmm.preparation.levels import Levels
 from pmmhmm.trajectories import Trajectories
 
 _MOST_CELLS = 400
+_MOST_LEVELS = 12
 _LEAST_STRAY = 1e-3
 
 
@@ -35,11 +36,14 @@ class LevelModel:
     initial: Floats
 
     @staticmethod
-    def around(levels: Levels, dwell: float = 20.0) -> LevelModel:
-        m, means, widths = len(levels), levels.means, levels.widths
+    def around(levels: Levels) -> LevelModel:
+        """A start for a fit. Of very many levels it has the most common."""
+        kept = np.sort(np.argsort(-levels.weights)[:_MOST_LEVELS])
+        m, means = len(kept), levels.means[kept]
+        widths = np.maximum(levels.widths[kept], np.ptp(means) / _MOST_CELLS)
         low, high = (means - 5 * widths).min(), (means + 5 * widths).max()
         cells = np.linspace(low, high, int(np.clip(5 * (high - low) / widths.min(), 64, _MOST_CELLS)))
-        transitions = (1 - 1 / dwell) * np.eye(m) + 1 / (m * dwell)
+        transitions = 0.95 * np.eye(m) + 0.05 / m
         return LevelModel(cells, means, widths, np.full(m, 0.02), transitions, np.full(m, 1 / m))
 
     @property
@@ -75,10 +79,12 @@ class LevelModel:
         return np.where(np.isnan(places), -1, places).astype(np.int16)
 
     def weights(self, batch: Batch, values: Floats, threads: int | None) -> Floats:
-        """The probability that a frame shows each level, shape (frames, m). Stray and missing frames show none."""
+        """The probability that a frame shows each level, shape (frames, m). Stray ones show none."""
         labels, posteriors = self.labels(values), np.empty((len(values), len(self.means)))
         self._passes(batch, labels, threads).write_posteriors(self._parameters, batch.split(posteriors))
-        posteriors *= np.vstack([self._on_level.T, np.zeros(len(self.means))]).take(labels, axis=0)
+        on_level = np.zeros((len(self.cells) + 1, len(self.means)))
+        on_level[1:-2] = self._on_level.T[1:-1]  # the open ends hold the spikes, and the last row is for -1
+        posteriors *= on_level.take(labels, axis=0)
         return posteriors
 
     def path(self, batch: Batch, values: Floats, threads: int | None) -> Integers:
@@ -134,7 +140,7 @@ def label_passes(
 
 
 def histograms(rows: Integers, n_rows: int, values: Floats, grid: Floats) -> Floats:
-    """How many of the values of each row are nearest to each point of an even grid. Far values are left out."""
+    """How many of the values of each row are at each point of an even grid. Far ones are left out."""
     cells = np.rint((values - grid[0]) / (grid[1] - grid[0]))
     inside = (cells >= 0) & (cells < len(grid))
     places = rows[inside] * len(grid) + cells[inside].astype(np.int64)

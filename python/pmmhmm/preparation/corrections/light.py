@@ -34,7 +34,7 @@ class Darkness:
     ceiling : float
         A molecule that is never brighter was dark from the start.
     has_background : bool
-        Whether the dim stretches are dark although they have some light, as molecules do not return from them.
+        Whether dim stretches are dark despite some light, as molecules do not return from them.
     """
 
     ceiling: float = 0.0

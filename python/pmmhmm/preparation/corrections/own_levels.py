@@ -35,7 +35,7 @@ class OwnLevels:
         return shifts
 
     def posterior(self, model: LevelModel, counts: Floats, sums: Floats) -> tuple[Floats, Floats]:
-        """The means and covariances of the shifts, given the frames on each level and the sums of their values."""
+        """The means and covariances of the shifts, from the count and the sum of each level's frames."""
         identity, variances = np.eye(len(model.means)), self.memory * model.widths**2
         prior = np.linalg.inv(self.together**2 + self.apart**2 * identity)
         covariances = np.linalg.inv(prior + (counts / variances)[:, :, None] * identity)
@@ -58,11 +58,11 @@ def molecules_differ(batch: Batch, values: Floats, weights: Floats, least: float
     counts, sums = (by_trajectory(batch, each) for each in level_sums(batch, values, weights))
     means, squares = sums / (counts + 1e-12), np.nan_to_num(values) ** 2 @ weights
     common = sums.sum(axis=0) / (counts.sum(axis=0) + 1e-12)
-    within = (squares.sum() - (counts * means**2).sum()) / counts.sum()
     used = counts >= 5 * memory
     freedom = used.sum() - used.any(axis=0).sum()
     if freedom < 1:
         return False
+    within = (squares.sum() - (counts * means**2).sum()) / counts.sum()
     between, by_chance = (counts * (means - common) ** 2)[used].sum(), memory * within
     excess = between - freedom * by_chance
     significant = excess > _SIGNIFICANT * by_chance * (np.sqrt(2 * freedom) + 2)

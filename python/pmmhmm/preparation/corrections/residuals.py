@@ -30,7 +30,7 @@ def own_residuals(batch: Batch, values: Floats, weights: Floats) -> tuple[Floats
 
 
 def noise_memory(batch: Batch, residuals: Floats, weights: Floats) -> int:
-    """The lag, a power of two, past which differences of the residuals grow no more. It is 1 for white noise."""
+    """The lag, a power of two, past which differences of the residuals grow no more; 1 for white noise."""
 
     def variogram(lag: int) -> float:
         pairs = weights[lag:] * weights[:-lag] * (batch.owners[lag:] == batch.owners[:-lag])
