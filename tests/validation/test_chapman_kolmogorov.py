@@ -178,3 +178,27 @@ def test_trajectories_of_one_step_are_said_to_show_little():
 def test_bad_input_is_named(labels, model, options, message):
     with pytest.raises(InputError, match=message):
         chapman_kolmogorov(model, labels, **options)
+
+
+@pytest.mark.parametrize("scheme", ["A <-> B", "A1 <-> A2 <-> B"])
+def test_frames_that_average_over_time(scheme):
+    """A jump process on a fine grid, averaged over each frame."""
+    rng, rates = np.random.default_rng(0), np.array([[-0.02, 0.02, 0], [0.05, -0.45, 0.4], [0, 0.3, -0.3]])
+    if scheme == "A <-> B":
+        rates = np.array([[-0.4, 0.4], [0.3, -0.3]])
+    states = pmmhmm.MSM(linalg.expm(rates / 16)).simulate(16 * 40_000, 0).observations
+    signal = (states == len(rates) - 1).reshape(-1, 16).mean(axis=1) + rng.normal(0, 0.1, 40_000)
+    test = chapman_kolmogorov(pmmhmm.fit_rates(signal, scheme, exposure=1.0), signal, tolerance=0.02)
+    assert test.passed and test.set_names[-1] == "B"
+    np.testing.assert_allclose(test.predicted[:2, 0], test.observed[:2, 0], rtol=0.05)
+    with pmmhmm.errors.collect_warnings():
+        assert not chapman_kolmogorov(pmmhmm.fit_rates(signal, scheme), signal, tolerance=0.02).passed
+
+
+def test_brightness_is_no_process_of_a_photon_model():
+    rng = np.random.default_rng(0)
+    states = pmmhmm.MSM([[0.94, 0.06], [0.09, 0.91]]).simulate(40_000, 0).observations.reshape(40, -1)
+    totals = rng.poisson(10 * np.exp(0.5 * rng.normal(size=(40, 1))), states.shape)
+    acceptor = rng.binomial(totals, 0.3 + 0.4 * states)
+    data = list(np.stack([totals - acceptor, acceptor], axis=-1))
+    assert chapman_kolmogorov(pmmhmm.fit_rates(data, 2, outputs="photons"), data).passed

@@ -109,3 +109,12 @@ def test_a_signal_without_states_has_no_plateau(memory):
 def test_bad_input_is_named(data, options, message):
     with pytest.raises(InputError, match=message):
         suggest(data, **options)
+
+
+def test_with_no_gap_a_rare_slow_process_is_kept(shared_data):
+    file = np.load(shared_data / "pentapeptide.npz")
+    angles = list(np.concatenate([file["phi"], file["psi"]], axis=-1))
+    features = pmmhmm.Trajectories(angles, dt="0.1 ns", periods=[(-np.pi, np.pi)] * angles[0].shape[1])
+    choice = suggest(pmmhmm.cluster(features, 5, n_clusters=100, seed=0))
+    assert choice.reliable and "No gap" in choice.reasons[0]
+    np.testing.assert_allclose(choice.model.timescales[:3], [11.9, 6.2, 4.8], rtol=0.1)

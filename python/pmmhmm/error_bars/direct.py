@@ -41,7 +41,7 @@ def direct_samples(
     """For a direct PMM, or a hidden Markov model that is anchored to one."""
     if method != "bootstrap":
         raise InputError(
-            'This model comes from correlations and not from a likelihood, so it has no posterior. Use method="bootstrap".'
+            'This model comes from correlations, and so has no posterior. Use method="bootstrap".'
         )
     n_blocks, estimate = _of_pmm(prepared, model) if isinstance(model, PMM) else _of_anchored(prepared, model)
     if n_blocks < _FEWEST_BLOCKS:

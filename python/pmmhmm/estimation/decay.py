@@ -1,7 +1,7 @@
 """How fast correlations decay in the data, beside a hidden Markov model's timescales.
 
-The timescales are those of the direct PMM for runs that start anywhere. They owe nothing to the model, so they
-can check it, and stand in for its transitions where the likelihood is biased.
+The timescales are those of the direct PMM for runs that start anywhere. They owe nothing to the model, so
+they can check it, and stand in for its transitions where the likelihood is biased.
 """
 
 from __future__ import annotations

@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 
 
 def leading_functions(counts: Matrix, count: int, by_modulus: bool = False) -> tuple[Floats, Floats]:
-    """The `count` leading eigenvalues of the symmetrised counts, and their functions of the label (n, count)."""
+    """The leading eigenvalues of the symmetrised counts, and their functions of the label (n, count)."""
     flux = counts + counts.T
     frames = row_sums(flux) + _ROUNDING
     symmetric = scale(flux, frames**-0.5, frames**-0.5)

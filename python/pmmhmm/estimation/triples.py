@@ -77,6 +77,6 @@ def _sums_in(
 
 
 def pair_products(functions: Floats, first: Integers, second: Integers, third: Integers) -> Floats:
-    """The products (2, p, p) of functions (n, p) of the first label with those of the second and the third."""
+    """The products (2, p, p) of functions (n, p) of the first label with those of the other two."""
     starts = functions.take(first, axis=0).T
     return np.array([starts @ functions.take(later, axis=0) for later in (second, third)])

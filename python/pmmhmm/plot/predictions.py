@@ -107,7 +107,7 @@ def _sets(ax: Axes, test: ChapmanKolmogorov, scale: style.TimeScale) -> None:
     ax.set(xscale="log", ylim=(0, 1.1), yticks=np.linspace(0, 1, 6))
     style.plain_log_ticks(ax.xaxis)
     style.label_axes(ax, f"time ({scale.name})", "probability to be in the same set")
-    style.legend(ax, _keys(), states)
+    style.legend(ax, _keys(), states, test.set_names)
 
 
 def _norm(ax: Axes, test: ChapmanKolmogorov, scale: style.TimeScale) -> None:

@@ -65,7 +65,8 @@ def implied_timescales(
         table = measurable(getattr(scan, name)[order] * scale.factor)
         table = table if name == "hmm" else table[:, :_MOST_COMPARED]
         if not np.isnan(table).all():
-            handles.append(ax.plot(lags, table, label=name.upper(), **look)[0])
+            label = name.upper() + ", any start" * (name == "pmm" and not scan.equilibrium)
+            handles.append(ax.plot(lags, table, label=label, **look)[0])
             # One wild direct estimate must not flatten the other curves.
             reach = 3 * np.nanmax(np.concatenate(drawn)) if name == "pmm" and drawn else np.inf
             drawn.append(np.minimum(table.ravel(), reach))

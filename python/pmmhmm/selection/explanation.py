@@ -75,8 +75,8 @@ def doubts(spectrum: RoughSpectrum, chosen: Trial) -> list[Doubt]:
 
 def of_sample(used: int, n_frames: int) -> str:
     return (
-        f"The choice and its lag scan rest on {used:,} frames from all through the data. The model and its test "
-        f"use all {n_frames:,}."
+        f"The choice and its lag scan rest on {used:,} frames from all through the data. The model and "
+        f"its test use all {n_frames:,}."
     )
 
 

@@ -61,11 +61,22 @@ def judge(
             f"of the data or within {tolerance:.0%} of it."
         )
         if offset := max(for_values, for_sets):
-            verdict += f" That allows for correlations being higher by {offset:.3f} at the start, as labels on a barrier make them."
+            verdict += f" That allows for labels on a barrier, which raise a correlation by {offset:.3f}."
     else:
         verdict = f"Failed: {_worst(misfits, times, slowness, sets, norm, noise, model.time_unit)}"
     return ChapmanKolmogorov(
-        passed, verdict, lags, times, slowness, sets, norm, noise, misfit, (), model.time_unit
+        passed,
+        verdict,
+        lags,
+        times,
+        slowness,
+        sets,
+        norm,
+        noise,
+        misfit,
+        (),
+        model.time_unit,
+        getattr(model, "state_names", None),
     )
 
 
@@ -98,7 +109,7 @@ def _sharper(values: Comparison, sets: Comparison, tolerance: float) -> tuple[Fl
 
 
 def _lesser_misfit(compared: Comparison, sharper: Floats, slack: Floats) -> tuple[Floats, float]:
-    """The misfit once each curve that fails has moved the best way towards `sharper`, and the largest move."""
+    """The misfit once each failing curve has moved its best way towards `sharper`; the largest move."""
     moves = np.multiply.outer(np.linspace(0, 1, 9 if len(sharper) > 1 else 1), sharper - compared.predicted)
     misfits = _misfit(replace(compared, predicted=compared.predicted + moves), slack)
     worst = misfits.max(axis=1, keepdims=True)

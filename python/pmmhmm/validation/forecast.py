@@ -62,14 +62,14 @@ class Forecast:
 
     @property
     def firsts(self) -> Floats:
-        """The outputs (m, g) of the first frame of a pair, in the states from which the prediction goes on."""
+        """The outputs (m, g) of a pair's first frame, by the state from which the prediction goes on."""
         return self.outputs if self.entering is None else self.entering
 
     def outputs_after(self, steps: int, ends: Floats, span: int) -> Floats:
         """The outputs (m, g) so many lags after a first frame, by the state as in `firsts`.
 
         Runs from chosen starts also relax within each state, which no model of these states describes. So
-        what the later frames `ends` (g,) differ by from all frames, within the states, is taken from the data.
+        what the later frames `ends` (g,) differ by from all frames, within the states, is taken as seen.
         """
         shift = ends / ends.sum() - self.frames
         shift = shift - self.occupancies(shift[None], span)[0] @ self.firsts

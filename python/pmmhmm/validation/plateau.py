@@ -21,9 +21,9 @@ _RAREST = 0.02  # a population; a state that is nearly empty must not excuse any
 def drifts(models: Mapping[int, HMM], errors: Mapping[int, Floats] | None = None) -> dict[int, float]:
     """How far, beyond noise, the logarithms of the timescales move from each lag on, by rising lag.
 
-    The slowest timescale at the next few lags counts in full. Faster ones count half, and so do distant
-    lags, as both are less sure. The drift is infinite if the lag is too long for its model, or no later model resolves
-    it. `errors` are the standard errors of those logarithms, for estimates that are noisier than fits.
+    The slowest timescale at the next few lags counts in full. Faster ones count half, and so do distant lags,
+    as both are less sure. The drift is infinite if the lag is too long for its model, or no later model
+    resolves it. `errors` are the standard errors of those logarithms, for estimates noisier than fits.
     """
     ordered = [models[lag] for lag in sorted(models)]
     return {model.lag: _drift(model, ordered[index + 1 :], errors) for index, model in enumerate(ordered)}

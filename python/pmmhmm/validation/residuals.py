@@ -114,7 +114,7 @@ class Residuals:
         return (self._forecast.firsts @ functions).T * self._occupancies[:, None, :] + of_surplus
 
     def _predicted_spectrum(self, count: int) -> tuple[Floats, Floats]:
-        """The eigenvalues and eigenfunctions of the predicted counts, symmetrised, by way of their factors."""
+        """The eigenvalues and eigenfunctions of the symmetrised predicted counts, by way of their factors."""
         first = (
             self._forecast.firsts.T * self._occupancy + self._surplus.sum(axis=0)[:, None] * self._memberships
         )

@@ -115,6 +115,8 @@ class ChapmanKolmogorov(Frozen):
         The worst difference at each time, as a multiple of what is allowed. The test fails above 1.
     warnings : tuple of str
     time_unit : str
+    set_names : tuple of str, or None
+        The names of the hidden states that the sets belong to.
     """
 
     passed: bool
@@ -128,6 +130,7 @@ class ChapmanKolmogorov(Frozen):
     misfit: Floats
     warnings: tuple[str, ...]
     time_unit: str
+    set_names: tuple[str, ...] | None = None
 
     @property
     def predicted(self) -> Floats:
@@ -194,12 +197,13 @@ class Suggestion(Frozen):
     lag : int
         In frames.
     reliable : bool
-        False on noise, with no gap or no plateau, or if the test fails. `warnings` then says which.
+        False if there are any `doubts`.
     reasons : tuple of str
         A sentence for each piece of evidence.
     warnings : tuple of str
     model : HMM
-        The fit at that number and lag.
+        The fit at that number and lag. On short runs its transitions may come from the direct PMM, and
+        `model.fit_info.anchored` is then True.
     scan : LagScan
         At that number of states. With one state, it is the scan of two that found nothing.
     test : ChapmanKolmogorov
