@@ -122,7 +122,7 @@ def _follows(clock: Column, key: np.ndarray, starts: Integers, identity: Identit
     if not len(changes):
         return False
     if 2 * len(starts) <= len(key):
-        return np.mean(times[changes] < times[changes - 1]) > 0.8 and rises_evenly(times, named=True)
+        return bool(np.mean(times[changes] < times[changes - 1]) > 0.8) and rises_evenly(times, named=True)
     is_time = clock.clock > Clock.GUESSED or is_continuous(times[:_SAMPLE])
     if not (is_time and np.mean(times[changes] == times[changes - 1]) > 0.3 and (identity or _is_cycle(key))):
         return False

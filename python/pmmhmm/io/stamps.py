@@ -116,7 +116,7 @@ def _blurred_spacing(times: Floats, starts: Integers, digits: Digits) -> Spacing
     is_jump = (steps < 0) | (steps > _lower_median(late) + 1.5 * blur)
     is_jump[starts - 1] = True
     lines = [line for line in np.split(times, np.flatnonzero(is_jump) + 1) if len(line) > 1]
-    span, count = sum(line[-1] - line[0] for line in lines), np.count_nonzero(~is_jump)
+    span, count = sum(line[-1] - line[0] for line in lines), int(np.count_nonzero(~is_jump))
     if not 0 < span < 10 * blur * count < 2000 * span:
         return None
     step, spread = span / count, 0.0
