@@ -150,7 +150,7 @@ class _Sample:
         alone = [find_levels([traces[index]]) for index in longest if _is_enough(traces[index])]
         # The second most, if there are many, so that a single odd trace cannot decide.
         alone = sorted(alone, key=len, reverse=True)[len(alone) > 2 :]
-        if alone and (len(alone[0]) >= len(model.means) or len(traces) < _TEMPLATES):
+        if alone and (len(alone[0]) >= len(model.means) or len(traces) < _TEMPLATES or self.batch.is_cut):
             model = LevelModel.around(alone[0])
         offsets = model.offsets(self.batch, self.values, _reach(model))[self.batch.owners]
         return offsets - offsets[~np.isnan(self.values)].mean()
@@ -173,11 +173,10 @@ def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sam
         means = drift.blocks(batch, values, baseline, steady.model, threads)
         baseline = means.baseline()
         baseline -= baseline[~np.isnan(values)].mean()
-    is_drift = insist or (
-        len(steady.model.means) > 1
-        and (means.is_slow() or moves_all_levels(batch, values, baseline, steady.weights))
-        and means.is_smooth()
-    )
+    common = moves_all_levels(batch, values, baseline, steady.weights)
+    # Between the stretches of a very long trace, even a smooth baseline seems to step.
+    is_drift = (common and batch.is_cut) or ((common or means.is_slow()) and means.is_smooth())
+    is_drift = insist or (is_drift and len(steady.model.means) > 1)
     return (drift, sample.less(baseline)) if is_drift else (None, sample)
 
 

@@ -30,6 +30,11 @@ class Batch:
     def trajectories(self) -> Integers:
         return self.stretches[:, 0]
 
+    @property
+    def is_cut(self) -> bool:
+        """Whether it holds several stretches of one trajectory."""
+        return bool((np.diff(self.trajectories) == 0).any())
+
     @cached_property
     def lengths(self) -> Integers:
         return self.stretches[:, 2] - self.stretches[:, 1]

@@ -105,7 +105,7 @@ class LevelModel:
         All levels count alike, so a trace that stays on a rare one is not moved to a common one.
         """
         reach = min(int(farthest / self.step), len(self.cells))
-        shifts = self.step * np.arange(-reach, reach + 1)
+        shifts = np.arange(-reach, reach + 1, dtype=np.float64) * self.step
         grid = self.cells[0] + self.step * np.arange(-reach, len(self.cells) + reach)
         counts = histograms(rows, n_rows, values, grid)
         distances = np.abs(grid[:, None, None] - shifts[:, None] - self.means).min(axis=2)
