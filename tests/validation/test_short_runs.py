@@ -86,6 +86,12 @@ def test_the_direct_pmm_finds_equilibrium_from_anywhere(runs, tmp_path):
     assert not pmmhmm.load_model(tmp_path / "model").equilibrium
 
 
+def test_a_lag_too_short_to_show_the_decay_warns():
+    data = systems.hmm_workload(2, 6, [30] * 1000, dwell=3000).trajectories
+    with pytest.warns(ModelWarning, match="cannot measure timescale 1"):
+        fit_pmm(data, 2, 1, equilibrium=False)
+
+
 def test_error_bars_of_the_direct_pmm_match_its_scatter():
     truth, found, widths = HMM(*systems.random_hmm(2, 6, dwell=20)), [], []
     for seed in range(16):

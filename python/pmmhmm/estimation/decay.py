@@ -16,7 +16,7 @@ from pmmhmm.data.phrases import counted
 from pmmhmm.data.units import format_time
 from pmmhmm.errors import InputError, ModelWarning, collect_warnings, warn
 from pmmhmm.estimation.pmm_any_start import slow_functions
-from pmmhmm.estimation.pmm_support import independent_blocks, typical_length
+from pmmhmm.estimation.pmm_support import independent_blocks, jackknife_errors, typical_length
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.estimation.triples import pair_products, sum_triples
 from pmmhmm.inference.blocks import Blocks
@@ -57,11 +57,9 @@ class Decay:
 
     def timescales(self) -> tuple[Floats, Floats]:
         """In frames, slowest first, and the standard errors of their logarithms by the jackknife."""
-        total, count = self.products.sum(axis=0), len(self.products)
+        total = self.products.sum(axis=0)
         found, *others = timescales_from(np.concatenate([[total], total - self.products]), self.lag)
-        with np.errstate(all="ignore"):
-            errors = np.log(others).std(axis=0) * np.sqrt(count - 1)
-        return found, np.nan_to_num(errors, nan=np.inf)
+        return found, jackknife_errors(np.array(others))
 
 
 def propagator(products: Floats) -> Floats:
@@ -83,8 +81,12 @@ def disagreement(model: HMM, decay: Decay | None, tolerance: float) -> str | Non
         return None
     direct, errors = decay.timescales()
     with np.errstate(all="ignore"):
-        off = np.abs(np.log(model.timescales / model.dt / direct))
-        excess = np.nan_to_num(off / np.maximum(np.log1p(tolerance), _SIGNIFICANT * errors), posinf=0.0)
+        ratios = direct * model.dt / model.timescales
+        # The noise is even about the rate, and not about its logarithm.
+        excess = np.minimum(
+            np.abs(np.log(ratios)) / np.log1p(tolerance), np.abs(ratios - 1) / (_SIGNIFICANT * errors)
+        )
+    excess = np.nan_to_num(excess)
     excess[model.timescales < decay.lag * model.dt] = 0.0
     if excess[worst := int(excess.argmax())] <= 1:
         return None

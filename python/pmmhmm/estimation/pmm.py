@@ -13,14 +13,21 @@ from pmmhmm.errors import InputError, ModelWarning, warn
 from pmmhmm.estimation.balance import MOST_LABELS_TESTED, is_driven
 from pmmhmm.estimation.pmm_any_start import spectrum_from_moments, triple_moments
 from pmmhmm.estimation.pmm_spectrum import spectrum_from_correlations
-from pmmhmm.estimation.pmm_support import label_populations, longest_useful_lag, supported_processes
+from pmmhmm.estimation.pmm_support import (
+    USELESS_ERROR,
+    jackknife_errors,
+    label_populations,
+    longest_useful_lag,
+    supported_processes,
+)
 from pmmhmm.estimation.prepared_data import PreparedData, prepare
 from pmmhmm.inference.blocks import time_blocks
 from pmmhmm.kinetics.matrices import row_sums
+from pmmhmm.kinetics.spectrum import decay_rates
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.models.pmm import PMM
 
-_MULTIPLES = 4
+_MULTIPLES, _BLOCKS = 4, 16
 _LARGEST_DRIFT = 0.02  # in total variation, between the populations at the two ends of the pairs
 
 
@@ -85,8 +92,9 @@ def pmm_prepared(
                 "equilibrium, but the populations drift along the trajectories", "equilibrium=False"
             )
     else:
-        (moments,) = triple_moments(prepared, lag, supported, time_blocks(prepared.lengths, 1))
-        spectrum = spectrum_from_moments(moments)
+        moments = triple_moments(prepared, lag, supported, time_blocks(prepared.lengths, _BLOCKS))
+        spectrum = spectrum_from_moments(moments.sum(axis=0))
+        _warn_if_noisy(moments, spectrum[0])
     if len(prepared.labels) <= MOST_LABELS_TESTED and is_driven(prepared.transition_counts(lag), lag):
         _warn_of_bias("detailed balance, but the data breaks it", "pmmhmm.fit with reversible=False")
     model = as_pmm(prepared, *spectrum, rank, lag, equilibrium)
@@ -124,6 +132,18 @@ def populations_drift(prepared: PreparedData, lag: int) -> bool:
     ends = np.minimum(prepared.lengths[prepared.lengths > lag] - lag, lag).astype(float)
     by_chance = (2 * np.sqrt(ends @ ends) + np.sqrt(len(prepared.labels) * ends.sum())) / pairs
     return bool(drift > max(_LARGEST_DRIFT, by_chance))
+
+
+def _warn_if_noisy(moments: Floats, eigenvalues: Floats) -> None:
+    """Over a lag that is very short beside a timescale, noise in the labels swamps the decay."""
+    others = [spectrum_from_moments(each)[0][1:] for each in moments.sum(axis=0) - moments]
+    noisy = (jackknife_errors(decay_rates(others)) > USELESS_ERROR) & np.isfinite(eigenvalues[1:])
+    if noisy.any():
+        warn(
+            f"The direct PMM cannot measure timescale {noisy.argmax() + 1} at this lag: its decay is lost in "
+            "the noise. Try a longer lag, or add data.",
+            ModelWarning,
+        )
 
 
 def _warn_of_bias(finding: str, remedy: str) -> None:

@@ -14,6 +14,7 @@ from pmmhmm.inference.blocks import Blocks, time_blocks
 from pmmhmm.kinetics.matrices import Matrix
 
 NOISE_EDGE = 3.0  # the eigenvalues of a noise matrix E reach 2 |Eu|; the rest is a margin
+USELESS_ERROR = 0.5  # of the logarithm of a timescale
 
 _BLOCKS, _FEWEST_BLOCKS, _MOST_BLOCKS = 32, 8, 64
 _LAGS_IN_A_BLOCK, _MEMORIES_IN_A_BLOCK = 20, 10
@@ -56,6 +57,14 @@ def independent_blocks(lengths: Integers, lag: int, memory: float = 0.0) -> Bloc
     """Blocks that are many lags long, and outlast a `memory` in frames unless the trajectories end sooner."""
     length = max(_LAGS_IN_A_BLOCK * lag, min(_MEMORIES_IN_A_BLOCK * memory, typical_length(lengths)))
     return time_blocks(lengths, int(np.clip(lengths.sum() / length, _FEWEST_BLOCKS, _MOST_BLOCKS)))
+
+
+def jackknife_errors(estimates: Floats) -> Floats:
+    """The standard errors of the logarithms, from a row of estimates without each block in turn."""
+    with np.errstate(all="ignore"):
+        return np.nan_to_num(
+            np.log(estimates).std(axis=0) * np.sqrt(len(estimates) - 1), nan=np.inf, posinf=np.inf
+        )
 
 
 def label_populations(prepared: PreparedData) -> Floats:

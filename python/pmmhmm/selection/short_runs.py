@@ -8,6 +8,7 @@ from pmmhmm._types import Floats
 from pmmhmm.errors import collect_warnings
 from pmmhmm.estimation.anchoring import anchored
 from pmmhmm.estimation.decay import Decay
+from pmmhmm.estimation.pmm_support import USELESS_ERROR
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.doubling_lags import longest_scanned_lag
@@ -20,7 +21,6 @@ _RATIO = 1.6  # of one lag to the next; short runs leave no room for octaves
 _MOST_LAGS = 7
 _LITTLE_NOISIER = 1.3
 _USUAL_BIAS = 0.1
-_USELESS = 0.5  # as the standard error of the logarithm of a timescale
 
 
 def anchored_scan(fitted: Scanner, model: HMM) -> Scanner:
@@ -30,8 +30,7 @@ def anchored_scan(fitted: Scanner, model: HMM) -> Scanner:
     longest = min(longest_scanned_lag(prepared), model.timescales.min() / model.dt / 2)
     for lag in np.unique(np.round(longest / _RATIO ** np.arange(_MOST_LAGS)).clip(1)).astype(int).tolist():
         decay = Decay.of(prepared, model.n_states, lag)
-        errors: Floats = np.full(1, np.inf) if decay is None else decay.timescales()[1]
-        if decay is not None and errors.max() < _USELESS:
+        if decay and (errors := decay.timescales()[1]).max() < USELESS_ERROR:
             with collect_warnings() as warnings:
                 scanner.models[lag], scanner.errors[lag] = anchored(prepared, model, decay), errors
             scanner.warnings.record(lag, "hmm", warnings)
