@@ -68,6 +68,13 @@ def test_numbers_under_a_vague_heading_split_with_a_warning(read, heading):
         assert_traces(read(pd.DataFrame({heading: NUMBERS, "E": E}).to_csv(index=False)))
 
 
+def test_a_guess_in_an_array_can_be_undone():
+    matrix = np.column_stack([NUMBERS, E])
+    with pytest.warns(DataWarning, match=r"into trajectories\. To take arrays as they stand.*columns="):
+        Trajectories(matrix)
+    assert np.shape(Trajectories(matrix, columns=["steps", "E"])) == (1, len(E), 2)
+
+
 def test_shuffled_rows_are_refused():
     with pytest.raises(InputError, match="not evenly spaced"):
         load(pd.DataFrame({"molecule": NUMBERS, "frame": FRAMES, "E": E}).sample(frac=1, random_state=0))
@@ -138,7 +145,7 @@ def test_containers_without_times():
     with pytest.warns(DataWarning, match="4 trajectories side by side"):
         assert_traces(Trajectories(pd.DataFrame(dict(zip("abcd", map(pd.Series, TRACES), strict=True)))))
     with pytest.warns(DataWarning, match="each row"):
-        padded = Trajectories(pd.DataFrame(TRACES))
+        padded = Trajectories(pd.DataFrame(map(pd.Series, TRACES)))
     assert_traces(Trajectories([trace[~np.isnan(trace)] for trace in padded]))
 
 

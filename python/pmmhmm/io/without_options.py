@@ -103,4 +103,8 @@ def _with_discoveries(
         found = " ".join(note.removeprefix(f"{LONE}: ") for note in reading.notes)
         reading.notes.clear()
         reading.warn(f"{found} {_AS_THEY_STAND}")
+    reading.notes = {
+        f"{note.rpartition('. ')[0]}. {_AS_THEY_STAND}" if "column= (" in note else note: is_warning
+        for note, is_warning in reading.notes.items()
+    }
     return joined(recordings, dt, reading)
