@@ -8,6 +8,7 @@ import pytest
 import pmmhmm
 from pmmhmm import systems
 from pmmhmm.cli import reporting
+from pmmhmm.toy_peptide import peptide_and_ligand
 
 FIT = ("fit", "labels.npy", "--states", 2, "--lag", 5)
 
@@ -143,3 +144,56 @@ def test_bpti(run, shared_data):
     result = run("fit", shared_data / "bpti.dtraj", "--states", 3, "--lag", 70, "--dt", "10 ns", "--json")
     assert result.json["timescales"] == pytest.approx([43_600, 21_900], rel=0.02)
     assert result.err == ""
+
+
+@pytest.fixture
+def colours(tmp_path):
+    """Files of donor and acceptor counts, and the states behind them."""
+    rng, paths = np.random.default_rng(0), []
+    for index in range(12):
+        paths.append(pmmhmm.HMM([[0.95, 0.05], [0.1, 0.9]], np.eye(2)).simulate(600, index).states)
+        counts = rng.poisson(150 * np.c_[0.7 - 0.4 * paths[-1], 0.3 + 0.4 * paths[-1]])
+        np.savetxt(tmp_path / f"molecule{index}.csv", counts, "%d", ",", header="donor,acceptor", comments="")
+    return paths
+
+
+def test_fit_a_scheme_to_two_colours_and_decode_raw_files(run, colours):
+    flags = ["--fret", "--gamma", 1.1, "--correct", "--scheme", "L <-> H", "--exposure", 0.2]
+    result = run("fit", "*.csv", *flags, "-o", "model", "--json").json
+    data = pmmhmm.correct(pmmhmm.fret(pmmhmm.load("*.csv", ["donor", "acceptor"]), gamma=1.1))
+    assert (
+        result["rate_matrix"] == pmmhmm.fit_rates(data, "L <-> H", exposure=0.2, seed=0).rate_matrix.tolist()
+    )
+    assert (result["state_names"], result["scheme"], result["exposure"]) == (["L", "H"], "L <-> H", 0.2)
+    assert run("decode", "model", "molecule3.csv", "-o", "path.csv").code == 0
+    names = np.loadtxt("path.csv", str, delimiter=",", skiprows=1)[:, 4]
+    assert np.mean((names == "H") == colours[3]) > 0.99
+
+
+def test_the_verdict_leads_and_strict_makes_it_the_exit_code(run, colours, monkeypatch):
+    monkeypatch.setattr(pmmhmm.Analysis, "html", lambda _: "")
+    whole = run("analyze", "*.csv", "--strict", "--set-aside", "0,2", "--no-drift", "--json")
+    assert (whole.code, whole.json["trusted"], whole.json["set_aside"]) == (0, True, [0, 2])
+    assert "--no-drift --set-aside 0,2" in whole.json["command"]
+    brief = run("analyze", "molecule0.csv", "--samples", 0, "--strict")
+    assert (brief.code, "too few events" in brief.out, "too few events" in brief.err) == (8, True, False)
+    assert not brief.out.startswith("Trusted")
+    assert run("analyze", "molecule0.csv", "--samples", 0).code == 0
+
+
+def test_from_coordinates_to_structures_and_next_starts(run):
+    mdtraj = pytest.importorskip("mdtraj")
+    peptide_and_ligand(".", n_trajectories=2, length=600)
+    reading = ["--topology", "peptide.pdb", "--features", "torsions,contacts", "--stride", 2]
+    options = ["--states", 3, "--lag", 1, "--samples", 0, "--save", "model", "--structures", "states"]
+    assert run("analyze", "run*.xtc", *reading, *options).code == 0
+    assert mdtraj.load("states/state_2.pdb").n_frames == 100
+    page = Path("report.html").read_text(encoding="utf-8")
+    assert ('id="structures"' in page, 'id="contrasts"' in page, "could not" in page) == (True, True, False)
+    assert list(map(len, run("decode", "model", "run*.xtc", "--json").json["states"])) == [300, 300]
+    starts = run(
+        "next-starts", "model", "run*.xtc", "-n", 2, *reading[:2], "--structures", "starts", "--json"
+    ).json
+    frame = mdtraj.load_frame(starts["sources"][1], starts["frames"][1], top="peptide.pdb")
+    written = mdtraj.load(starts["structures"][1])
+    np.testing.assert_allclose(mdtraj.compute_phi(written)[1], mdtraj.compute_phi(frame)[1], atol=0.01)

@@ -50,6 +50,12 @@ def test_imports_are_lazy(arguments, absent, labels, tmp_path):
         (f"fit labels.npy {MODEL} --colour red", 2, "--colour"),
         (f"fit labels.npy {MODEL} --bins many", 2, "--bins takes"),
         (f"fit labels.npy {MODEL} --threads 0", 2, "--threads"),
+        ("fit labels.npy --states 2", 2, "--lag"),
+        ("fit labels.npy --scheme 2 --exposure half", 2, "--exposure takes"),
+        ("analyze labels.npy --set-aside first", 2, "--set-aside takes"),
+        ("analyze labels.npy --scheme 2 --lag 5", 3, "lag of one frame"),
+        ("analyze labels.npy --structures states", 3, "need coordinate files"),
+        (f"fit labels.npy {MODEL} --outputs lognormal", 3, "von_mises"),
         ("fitt", 2, "fitt"),
         (f"fit absent.npy {MODEL}", 3, "no such file"),
         (f"fit labels.npy {MODEL} --dt 10kg", 3, "not a unit of time"),
@@ -87,7 +93,7 @@ def test_a_missing_library_is_named(run, monkeypatch):
     for name in ("run.xtc", "protein.pdb"):
         Path(name).write_text("unread")
     result = run("inspect", "run.xtc", "--topology", "protein.pdb")
-    assert (result.code, "pmmhmm[md]" in result.err) == (7, True)
+    assert (result.code, "mdtraj" in result.err.lower()) == (7, True)
 
 
 def test_a_failure_leaves_the_old_output_whole(run, labels):

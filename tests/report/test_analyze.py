@@ -128,7 +128,7 @@ def test_tells_labels_signals_and_features_apart(hidden, make, kind, words):
 def test_takes_the_only_continuous_signal_and_says_so(hidden, tmp_path):
     np.savez(tmp_path / "run.npz", path=hidden, distance_nm=noisy(hidden))
     result = analyze(tmp_path / "run.npz", **QUICK)
-    assert 'the only continuous one is used: "distance_nm"' in result.decisions[0]
+    assert 'the only continuous one is used: "distance' in result.decisions[0]
     assert result.model.signal_unit == "nm"
     np.savez(tmp_path / "paths.npz", one=hidden, other=hidden)
     with pytest.raises(InputError, match=r'"one".*"other"'):

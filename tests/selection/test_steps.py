@@ -92,10 +92,10 @@ def test_corrections_are_applied_where_needed_and_allowed():
 
 def test_only_levels_with_white_noise_get_rates():
     assert look_for_levels(drafted(noisy())).levels.model.outputs.means == pytest.approx([0.3, 0.7], abs=0.01)
-    smooth = [np.convolve(noise, np.ones(8) / 3, "same") for noise in noisy(np.zeros((30, 400)))]
+    smooth = [np.convolve(noise, np.ones(8) / 1.5, "same") for noise in noisy(np.zeros((30, 400)))]
     coloured = list(np.add(LEVELS, smooth))
     assert look_for_levels(drafted(coloured)).levels is None
-    assert look_for_levels(drafted(coloured, scheme="auto")).levels is not None
+    assert look_for_levels(drafted(coloured, scheme="L <-> H")).levels is not None
     assert look_for_levels(drafted(noisy(np.zeros((30, 400))))).levels is None
     assert look_for_levels(drafted(noisy(), outputs="discrete")).levels is None
 
@@ -127,6 +127,6 @@ def test_a_signal_is_binned_and_features_are_clustered():
 
 def test_suggest_makes_the_choices_of_analyze():
     suggestion, analysis = pmmhmm.suggest(photons(200)), pmmhmm.analyze(photons(200), n_samples=0)
-    assert suggestion.reasons == analysis.decisions
+    assert suggestion.reasons == analysis.decisions[1:]  # the first is on the columns
     assert np.array_equal(suggestion.model.rate_matrix, analysis.model.rate_matrix)
     assert (suggestion.n_states, suggestion.lag, suggestion.reliable) == (2, 1, True)

@@ -87,7 +87,7 @@ def exhibits(analysis: Results) -> Iterator[Exhibit]:
 
 def _trace(analysis: Results, part: _Part, *, may_zoom: bool) -> Exhibit:
     model, data = analysis.model, part.data
-    width = _CLOSE_UP * max(np.min(model.timescales[:2], initial=np.inf), 4 * model.lag_time)
+    width = _CLOSE_UP * max(np.min(model.timescales[:2], initial=np.inf), 4 * model.lag_time, 16 * model.dt)
     has_close_up = bool(may_zoom and 3 * width < np.median(data.lengths) * model.dt)
 
     def draw(figure: Figure) -> None:

@@ -25,6 +25,7 @@ from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.report import figures, rendering, wording
 from pmmhmm.report.results import Results
 from pmmhmm.selection.step_log import describe_failure
+from pmmhmm.validation.verdict import sentence
 
 _MOST_LISTED, _MOST_NAMED, _MOST_RATED, _MOST_TRIED = 40, 8, 12, 10
 
@@ -71,7 +72,7 @@ def render(analysis: Results) -> str:
         links_of=wording.links_of,
         shares_levels=len(set(model.state_levels)) < model.n_states,
         contrasts=contrasts,
-        notes=notes,
+        notes=list(map(sentence, notes)),
         figures=[figure for figure in drawn if figure],
         sources=list(zip(data.names[:_MOST_NAMED], data.lengths.tolist(), strict=False)),
         most_listed=_MOST_LISTED,
@@ -90,7 +91,7 @@ def render(analysis: Results) -> str:
 
 
 def _with_flags_as_code(text: str) -> Markup:
-    escaped = str(escape(text if text.endswith((".", "?", "!", "”")) else f"{text}."))
+    escaped = str(escape(text if text.endswith((".", "?", "!")) else f"{text}."))
     return Markup(re.sub(r"(?<=[ (])--[a-z][a-z-]*", r'<code class="flag">\g<0></code>', escaped))
 
 

@@ -169,8 +169,10 @@ def headline(analysis: Results) -> str:
 
 def verdict(analysis: Results) -> Verdict:
     if analysis.trusted:
-        checks = listing(["the model's predictions at longer times", "the lag scan", *analysis._checks])
-        return Verdict("trusted", "Trusted: no check has left a doubt", f"These were checked: {checks}.")
+        checks = f"{listing(['the lag scan', *analysis._checks])} and the predictions at longer times"
+        return Verdict(
+            "trusted", "Trusted: no check has left a doubt", f"Where they apply, the checks cover {checks}."
+        )
     count = len(analysis.doubts)
     text = f"There {'is 1 doubt' if count == 1 else f'are {count} doubts'}."
     if analysis.passed is False:
