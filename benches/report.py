@@ -60,9 +60,7 @@ def time_mapped(frames: int) -> None:
         model = ["--bins", "auto", "--states", "3", "--lag", "1"]
         one_fit = time_command(folder, "fit", "raw.npy", *model, limit="1048576")[0]
         seconds = time_command(folder, "analyze", "raw.npy", limit="1048576")[0]
-    print(
-        f"{f'pmmhmm analyze, {shape[0]:,} mapped frames':44}{seconds:8.2f} s, {seconds / one_fit:.1f} times fit"
-    )
+    print(f"{f'analyze, {shape[0]:,} mapped frames':44}{seconds:8.2f} s, {seconds / one_fit:.1f} times fit")
 
 
 def time_trace(system: systems.Workload, frames: int) -> None:

@@ -1,6 +1,6 @@
 """The commands and their help. Each imports the module that does its work only when it runs."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -119,8 +119,14 @@ def analyze(
     """  # noqa: E501 - the help is wrapped to the terminal
     from pmmhmm.cli.reporting import analyze_files
 
-    options = {"n_states": states, "lag": lag, "n_samples": samples, "restarts": restarts, "title": title}
-    options |= {"model_file": save, "tables": tables, "figures": figures, "figure_format": figure_format}
+    options: dict[str, Any] = {"n_states": states, "lag": lag, "n_samples": samples, "restarts": restarts}
+    options |= {
+        "title": title,
+        "model_file": save,
+        "tables": tables,
+        "figures": figures,
+        "figure_format": figure_format,
+    }
     options |= {
         "structures": structures,
         "set_aside": trajectories_named(set_aside),

@@ -49,7 +49,11 @@ def outputs(model: HMM, data: Any = None, ax: Axes | None = None, *, column: int
     column = checked_column(model, column)
     ax = style.axes_or_new(ax)
     curves = model.outputs._curves(column)
-    handles = _tables(ax, model, data) if curves is None else _densities(ax, model, *curves, data, column)
+    handles = (
+        _tables(ax, model, data)
+        if curves is None
+        else _densities(ax, model, curves[0], curves[1], data, column)
+    )
     ax.set_ylim(bottom=0)
     ax.margins(x=0.01)
     style.legend(ax, handles, range(model.n_states), model.state_names)
@@ -115,9 +119,9 @@ def _tables(ax: Axes, model: HMM, data: Any) -> list[Artist]:
     return handles
 
 
-def _stairs(ax: Axes, heights: Floats, edges: Floats, **look: Any) -> Artist:
+def _stairs(ax: Axes, heights: Floats, edges: Floats, fill: bool = False, **look: Any) -> Artist:
     """As `ax.stairs`, which takes far longer as it seeks the extremes of each segment."""
-    patch = StepPatch(heights, edges, **{"fill": False} | look)
+    patch = StepPatch(heights, edges, fill=fill, **look)
     patch.sticky_edges.y.append(0)
     ax.update_datalim([(edges[0], 0), (edges[-1], heights.max())])
     ax.autoscale_view()

@@ -16,7 +16,7 @@ from pmmhmm.kinetics.checks import NO_LIMIT
 from pmmhmm.kinetics.matrices import dense, row_sums, submatrix
 from pmmhmm.kinetics.tpt import ReactiveFlux
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.markov_model import MarkovModel
+from pmmhmm.models.msm import MSM
 from pmmhmm.plot import style
 from pmmhmm.plot.drawing import Arrow, Node, draw_arrows, draw_nodes, radii
 
@@ -28,7 +28,7 @@ _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def network(
-    model: MarkovModel, ax: Axes | None = None, *, max_arrows: int | None = None, unit: str | None = None
+    model: HMM | MSM, ax: Axes | None = None, *, max_arrows: int | None = None, unit: str | None = None
 ) -> Axes:
     """The states as discs with their populations, and the rates between them as arrows.
 
@@ -47,11 +47,10 @@ def network(
 
     Examples
     --------
-    >>> from pmmhmm import MSM
     >>> network(MSM([[0.9, 0.1], [0.2, 0.8]], dt="1 ms")).get_xlabel()
     'rates (1/ms)'
     """
-    style.expect(model, MarkovModel, "an HMM or an MSM")
+    style.expect(model, HMM | MSM, "an HMM or an MSM")
     scale = style.TimeScale.of(model.time_unit, unit)
     states = np.sort(np.argsort(-model.stationary_distribution, kind="stable")[:_MOST_NODES])
     if len(states) > 3:  # kinetic neighbours side by side, so that few arrows cross
@@ -62,7 +61,7 @@ def network(
     links = _links_by_importance(rates, populations)
 
     ax = style.axes_or_new(ax, (5.6, 4.0) if m <= 6 else (6.4, 5.6))
-    names = np.array(model.state_names if isinstance(model, HMM) else model.labels)[states]
+    names = np.array(model.labels if isinstance(model, MSM) else model.state_names)[states]
     nodes = _ring(states, names, populations)
     draw_nodes(ax, nodes)
     for node, population in zip(nodes, populations, strict=True):
@@ -156,7 +155,6 @@ def flux(
 
     Examples
     --------
-    >>> from pmmhmm import MSM
     >>> flux(MSM([[0.9, 0.1], [0.2, 0.8]]).reactive_flux(0, 1)).get_xlabel()
     'committor; rate 0.1 (1/frame)'
     """

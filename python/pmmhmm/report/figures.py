@@ -92,7 +92,7 @@ def _trace(analysis: Results, part: _Part, *, may_zoom: bool) -> Exhibit:
 
     def draw(figure: Figure) -> None:
         longest = np.sort(np.argsort(-data.lengths, kind="stable")[:_CANDIDATES]).tolist()
-        visits = model.dwell_times(data._with_arrays([data[index] for index in longest], names=None))
+        visits = model.dwell_times(data[longest])
         pairs = np.unique(visits.trajectories * model.n_states + visits.states)
         variety = np.bincount(pairs // model.n_states, minlength=len(longest))
         seen = np.bincount(visits.trajectories, visits.durations, len(longest))
@@ -145,9 +145,7 @@ def _gallery(analysis: Results) -> Exhibit:
 
 def _corrections(analysis: Results) -> Exhibit:
     data, fitted = analysis.data, analysis._fitted
-    raw = data._with_arrays(
-        [data[i] for i in np.delete(np.arange(len(data)), analysis.set_aside)], names=None
-    )
+    raw = data[np.delete(np.arange(len(data)), analysis.set_aside)]
     unit = readable_unit(np.median(fitted.lengths) * fitted.dt / 4, fitted.time_unit)
     caption = _CAPTIONS["corrections"] + " This is the trace that was changed most." * (len(data) > 1)
 

@@ -33,7 +33,7 @@ def find_angles(draft: Draft) -> Draft:
         return draft
     if draft.request.wants_rates or (found := _angle_range(sample_of(draft.data))) is None:
         return draft
-    angles = Trajectories(draft.data, periods=found)
+    angles = Trajectories(draft.data, periods=[found] * draft.data.n_columns)
     return draft.decided(
         f"The values lie between {found[0]:.4g} and {found[1]:.4g} and jump from one end to the other, "
         "so they are taken as angles, which wrap round. For another range, use period= (--period).",

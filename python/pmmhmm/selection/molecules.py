@@ -80,11 +80,7 @@ def _outlasts_traces(model: HMM, data: Trajectories) -> bool:
 
 
 def _without(draft: Draft, indices: list[int]) -> Draft:
-    frames = draft.frames
-    kept = np.delete(np.arange(len(frames)), indices).tolist()
-    rest = frames._with_arrays(
-        [frames[index] for index in kept], names=[frames.names[index] for index in kept]
-    )
+    rest = draft.frames[np.delete(np.arange(len(draft.frames)), indices)]
     return replace(draft, frames=rest, set_aside=tuple(indices))
 
 
