@@ -17,7 +17,7 @@ from pmmhmm.errors import InputError, LimitError
 from pmmhmm.inference.frames import BinnedFrames, Frames, LabelFrames
 from pmmhmm.preparation.discretisation import INFINITE, MAX_CELLS, Discretisation, warn_of_frames
 from pmmhmm.preparation.signal_summary import SignalSummary, every_nth_frame, summarise
-from pmmhmm.trajectories import Trajectories, as_signal, matched_columns
+from pmmhmm.trajectories import Trajectories, as_signal, column_names, matched_columns
 
 _AUTO_COUNTS = (10, 50)
 _TAILS = (0.001, 0.01, 0.05)
@@ -94,7 +94,7 @@ class Bins(Discretisation):
 
     def _signal(self, data: Any) -> Trajectories:
         signal = as_signal(data, 1)
-        if self.name and self.name in (signal.columns or ()):
+        if self.name and self.name in column_names(signal):
             signal = matched_columns(signal, [self.name])
         signal = one_column_signal(signal)
         if self.unit and signal.signal_unit and signal.signal_unit != self.unit:
