@@ -1,6 +1,6 @@
 """How often `suggest` and the Chapman-Kolmogorov test are right, over seeds of systems with known kinetics.
 
-    python benches/choice.py [--seeds N] [test] [hmms] [workloads]
+    python benches/choice.py [--seeds N] [test] [hmms] [workloads] [short]
 
 It exits with an error if a study misses its target.
 """
@@ -16,6 +16,7 @@ import numpy as np
 
 import pmmhmm
 from pmmhmm import systems
+from scenarios import landscape
 
 MOST_FALSE_ALARMS = 0.1
 LARGEST_ERROR = 0.15
@@ -27,6 +28,12 @@ LAYOUTS = {
     "many short traces": ([100] * 400, None),
     "started off equilibrium": ([60] * 600, 0),
 }
+SHORT_RUNS = {
+    "40,000 runs of 30 frames from equilibrium": (40_000, 30, "equilibrium"),
+    "30,000 runs of 40 frames from everywhere": (30_000, 40, "uniform"),
+    "4,000 runs of 300 frames from one well": (4000, 300, "one well"),
+}
+DEPTHS = ((4.6, 4.2, 3.8), (3.8, 3.5, 3.2), (5.2, 4.8, 4.4))  # the seeds take them in turn
 
 
 def simulate(model: pmmhmm.HMM, lengths: list[int], start: int | None, seed: int) -> list[np.ndarray]:
@@ -91,13 +98,50 @@ def study_workloads(seeds: int) -> bool:
     return met
 
 
-STUDIES = {"test": (study_test, 100), "hmms": (study_hmms, 10), "workloads": (study_workloads, 5)}
+def study_short_runs(seeds: int) -> bool:
+    print("The two slowest timescales of short runs on three wells")
+    met = True
+    for name, layout in SHORT_RUNS.items():
+        errors: dict[str, list[np.ndarray]] = {}
+        held, reliable = 0, 0
+        for seed in range(seeds):
+            system = landscape(seed, *layout, DEPTHS[seed % len(DEPTHS)])
+            data, exact = pmmhmm.Trajectories(system.trajectories), system.timescales
+            choice = pmmhmm.suggest(data)
+            models = {
+                "fit at lag 12": pmmhmm.fit(data, 3, 12),
+                "fit_pmm at lag 12": pmmhmm.fit_pmm(data, 3, 12),
+                "with equilibrium=False": pmmhmm.fit_pmm(data, 3, 12, equilibrium=False),
+                "suggest": choice.model,
+            }
+            for way, model in models.items():
+                errors.setdefault(way, []).append(np.resize(model.timescales, 2) / exact - 1)
+            low, high = pmmhmm.uncertainty(choice.model, data, seed=seed).interval("timescales")
+            held += np.sum((low[:2] < exact) & (exact < high[:2]))
+            reliable += choice.reliable
+        print(
+            f"  {name}: reliable in {reliable} of {seeds}, and {held} of {2 * seeds} intervals hold the truth"
+        )
+        for way, found in errors.items():
+            print(f"    {way}: off by {np.min(found):+.0%} to {np.max(found):+.0%}", flush=True)
+        met &= np.abs(errors["suggest"]).max() <= LARGEST_ERROR
+    return met
+
+
+STUDIES = {
+    "short": (study_short_runs, 9),
+    "test": (study_test, 100),
+    "hmms": (study_hmms, 10),
+    "workloads": (study_workloads, 5),
+}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("studies", nargs="*", metavar="study", help="all by default")
-    parser.add_argument("--seeds", type=int, help="by default 100, 10 and 5")
+    parser.add_argument(
+        "--seeds", type=int, help="by default 9 for short, 100 for test, 10 for hmms and 5 for workloads"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.studies) - set(STUDIES):
         parser.error(f"there is no study {unknown.pop()!r}; choose among {', '.join(STUDIES)}")

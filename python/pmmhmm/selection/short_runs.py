@@ -12,7 +12,7 @@ from pmmhmm.estimation.pmm_support import USELESS_ERROR
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.models.hmm import HMM
 from pmmhmm.validation.doubling_lags import longest_scanned_lag
-from pmmhmm.validation.plateau import LEVEL
+from pmmhmm.validation.plateau import FLAT, LEVEL
 from pmmhmm.validation.scan_intervals import quick_interval
 from pmmhmm.validation.scan_table import ERRORS_TO_95
 from pmmhmm.validation.scanner import Scanner
@@ -20,6 +20,7 @@ from pmmhmm.validation.scanner import Scanner
 _RATIO = 1.6  # of one lag to the next; short runs leave no room for octaves
 _MOST_LAGS = 7
 _LITTLE_NOISIER = 1.3
+_WELL_INTO = 3  # times the first flat lag, where noise may have hidden a small bias
 _USUAL_BIAS = 0.1
 
 
@@ -45,7 +46,9 @@ def is_sharp(errors: Floats, prepared: PreparedData, fitted: HMM) -> bool:
 
 
 def sharp_lags(errors: dict[int, Floats], drifts: dict[int, float]) -> list[int]:
-    """The lags on the plateau, from the longest that costs little precision, which is the least biased."""
+    """The lags on the plateau, from one that is well into it, as far as that costs little precision."""
     level = {lag: error.mean() for lag, error in sorted(errors.items()) if drifts[lag] <= LEVEL}
-    first = max((lag for lag in level if level[lag] <= _LITTLE_NOISIER * min(level.values())), default=0)
+    far_enough = _WELL_INTO * min((lag for lag in level if drifts[lag] <= FLAT), default=np.inf)
+    sharp = [lag for lag in level if level[lag] <= _LITTLE_NOISIER * min(level.values())]
+    first = max((lag for lag in sharp if lag <= far_enough), default=min(sharp, default=0))
     return [lag for lag in level if lag >= first]
