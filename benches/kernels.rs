@@ -55,7 +55,7 @@ fn kernels(criterion: &mut Criterion) {
         }
     }
     let counter = PairCounter { data: &data, codebook: &codebook, lag: 10, every: 1, cancel: &cancel };
-    group.bench_function("counts", |b| b.iter(|| counter.count(0..FRAMES)));
+    group.bench_function("counts", |b| b.iter(|| counter.count(&[0, FRAMES])));
     group.finish();
     let (counts, first_states) = (stochastic(16, 16, rng), Array1::zeros(16));
     criterion.bench_function("reversible/m=16", |b| {

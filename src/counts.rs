@@ -8,11 +8,13 @@ use crate::cancel::Cancel;
 use crate::data::{Codebook, Run, Series, shares, stretches};
 use crate::error::{Result, ensure};
 
-/// Cells and their counts in rising order. The cell of a pair is `from * (labels + 1) + to`.
+/// Cells and their counts in rising order. The cell of a pair is `from << 32 | to`.
 type Cells = Vec<(u64, u64)>;
 
 const LARGEST_DENSE_TABLE: usize = 2049 * 2049;
-const PAIRS_PER_SORT: usize = 1 << 20;
+/// Few labels repeat so often that additions to one count would wait on each other, so they have four tables.
+const LARGEST_COPIED_TABLE: usize = 2048;
+const PAIRS_PER_SORT: usize = 1 << 18;
 
 /// A matrix in compressed sparse rows.
 #[derive(Debug, PartialEq)]
@@ -33,38 +35,36 @@ pub struct PairCounter<'a> {
 }
 
 impl PairCounter<'_> {
-    /// The pairs that start within `frames` of all trajectories laid end to end.
-    pub fn count(&self, frames: Range<usize>) -> Result<SparseCounts> {
+    /// For each block between two `edges`, the pairs that start in it. Edges are frames of all trajectories laid
+    /// end to end.
+    pub fn count(&self, edges: &[usize]) -> Result<Vec<SparseCounts>> {
         ensure(self.lag > 0 && self.every > 0, "the lag and the spacing must be positive")?;
-        let n = self.codebook.labels();
-        let table = (n + 1) * (n + 1);
-        let cells = shares(frames, 1 << 16)
-            .into_par_iter()
-            .map(|share| {
-                let dense = table <= LARGEST_DENSE_TABLE.min(16 * share.len() / self.every);
-                if dense { self.tabulate(share, table) } else { self.sort(share) }
-            })
-            .try_reduce(Cells::new, |a, b| Ok(merge(a, b)))?;
-        let mut matrix = SparseCounts { row_starts: vec![0; n + 1], columns: vec![], counts: vec![] };
-        let (mut from, mut row_start) = (0, 0);
-        for (cell, count) in cells {
-            while cell > row_start + n as u64 {
-                (from, row_start) = (from + 1, row_start + n as u64 + 1);
-            }
-            if from < n && cell - row_start < n as u64 {
-                matrix.row_starts[from + 1] += 1;
-                matrix.columns.push((cell - row_start) as i32);
-                matrix.counts.push(count as f64);
-            }
-        }
-        for row in 0..n {
-            matrix.row_starts[row + 1] += matrix.row_starts[row];
-        }
-        Ok(matrix)
+        // Each share has a table to clear and to read, so a block is shared out only if blocks are few.
+        let least_share = (edges.last().unwrap_or(&0) / rayon::current_num_threads()).max(1 << 16);
+        let table = (self.codebook.labels() + 1).pow(2);
+        let count_share = |share: Range<usize>| {
+            let dense = table <= LARGEST_DENSE_TABLE.min(16 * share.len() / self.every);
+            if dense { self.tabulate(share, table) } else { self.sort(share) }
+        };
+        let count_block = |block: &[usize]| {
+            let by_share = shares(block[0]..block[1], least_share).into_par_iter().map(count_share);
+            Ok(self.compress(by_share.try_reduce(Cells::new, |a, b| Ok(merge(a, b)))?))
+        };
+        edges.par_windows(2).map(count_block).collect()
     }
 
-    fn for_each_cell(&self, share: Range<usize>, mut visit: impl FnMut(u64)) -> Result<()> {
-        let row = self.codebook.labels() as u64 + 1;
+    fn compress(&self, mut cells: Cells) -> SparseCounts {
+        let n = self.codebook.labels() as u32;
+        cells.retain(|&(cell, _)| (cell >> 32) < n.into() && (cell as u32) < n);
+        let mut row_starts = vec![0; n as usize + 1];
+        (1..).zip(&cells).for_each(|(end, (cell, _))| row_starts[(cell >> 32) as usize + 1] = end);
+        (0..n as usize).for_each(|row| row_starts[row + 1] = row_starts[row + 1].max(row_starts[row]));
+        let (columns, counts) = cells.iter().map(|&(cell, count)| (cell as i32, count as f64)).unzip();
+        SparseCounts { row_starts, columns, counts }
+    }
+
+    /// Visits the codes of the first and the second frames of pairs, a stretch at a time.
+    fn for_each_stretch(&self, share: Range<usize>, mut visit: impl FnMut(&[u32], &[u32])) -> Result<()> {
         let (mut sources, mut targets) = (vec![], vec![]);
         for (trajectory, frames) in stretches(self.data, share) {
             self.cancel.check()?;
@@ -84,46 +84,95 @@ impl PairCounter<'_> {
                 self.codebook.encode(run(self.lag, self.lag), &mut targets);
             }
             let targets = if overlap { &sources[self.lag..] } else { &targets[..] };
-            for (&from, &to) in sources.iter().zip(targets) {
-                visit(u64::from(from) * row + u64::from(to));
-            }
+            visit(&sources[..targets.len()], targets);
         }
         Ok(())
     }
 
     fn tabulate(&self, share: Range<usize>, size: usize) -> Result<Cells> {
         const WITHOUT_OVERFLOW: usize = u32::MAX as usize;
-        let mut cells = Cells::new();
+        let (row, mut cells) = (self.codebook.labels() + 1, Cells::new());
+        let copies = if size <= LARGEST_COPIED_TABLE { 4 } else { 1 };
+        let starts: [usize; 4] = std::array::from_fn(|index| index % copies * size);
         for start in share.clone().step_by(WITHOUT_OVERFLOW) {
-            let mut table = vec![0u32; size];
+            let mut table = vec![0_u32; copies * size];
             let counts = &mut table[..];
-            self.for_each_cell(start..share.end.min(start + WITHOUT_OVERFLOW), |cell| {
-                counts[cell as usize] += 1
-            })?;
-            let seen = (0..).zip(table).filter(|&(_, count)| count > 0);
-            cells = merge(cells, seen.map(|(cell, count)| (cell, count.into())).collect());
+            self.for_each_stretch(
+                start..share.end.min(start + WITHOUT_OVERFLOW),
+                move |sources, targets| {
+                    let mut add = |sources: &[u32], targets: &[u32]| {
+                        for ((&from, &to), start) in sources.iter().zip(targets).zip(starts) {
+                            counts[start + from as usize * row + to as usize] += 1;
+                        }
+                    };
+                    let (sources, targets) = (sources.as_chunks::<4>(), targets.as_chunks::<4>());
+                    sources.0.iter().zip(targets.0).for_each(|(sources, targets)| add(sources, targets));
+                    add(sources.1, targets.1);
+                },
+            )?;
+            let (table, others) = table.split_at_mut(size);
+            others
+                .chunks_exact(size)
+                .for_each(|other| table.iter_mut().zip(other).for_each(|(sum, count)| *sum += count));
+            cells = merge(cells, occupied(table, row));
         }
         Ok(cells)
     }
 
     fn sort(&self, share: Range<usize>) -> Result<Cells> {
+        let codes = self.codebook.labels() + 1;
         let absorb = |cells: &mut Cells, pending: &mut Vec<u64>| {
-            pending.sort_unstable();
-            let batch = pending.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as u64)).collect();
+            let sorted = sorted_by_code(&sorted_by_code(pending, codes, 0), codes, 32);
+            let batch = sorted.chunk_by(|a, b| a == b).map(|same| (same[0], same.len() as u64)).collect();
             *cells = merge(std::mem::take(cells), batch);
             pending.clear();
         };
         let (mut cells, mut pending) = (Cells::new(), vec![]);
-        self.for_each_cell(share, |cell| {
-            pending.push(cell);
+        self.for_each_stretch(share, |sources, targets| {
+            pending.extend(
+                sources.iter().zip(targets).map(|(&from, &to)| u64::from(from) << 32 | u64::from(to)),
+            );
             // Batches grow with the matrix, so that merging stays linear in the frames.
-            if pending.len() >= PAIRS_PER_SORT.max(cells.len()) {
+            if pending.len() >= PAIRS_PER_SORT.max(cells.len()).max(codes) {
                 absorb(&mut cells, &mut pending);
             }
         })?;
         absorb(&mut cells, &mut pending);
         Ok(cells)
     }
+}
+
+/// The cells of a square table that are not zero.
+fn occupied(table: &[u32], row: usize) -> Cells {
+    const CHUNK: usize = 16;
+    let mut cells = vec![(0, 0); table.iter().filter(|&&count| count > 0).count() + 1];
+    let mut next = 0;
+    for (from, counts) in (0_u64..).zip(table.chunks_exact(row)) {
+        for (first, counts) in (from << 32..).step_by(CHUNK).zip(counts.chunks(CHUNK)) {
+            if counts.iter().fold(0, |any, count| any | count) > 0 {
+                // Zeros are written too, and overwritten, which is cheaper than a branch that is hard to foresee.
+                for (cell, &count) in (first..).zip(counts) {
+                    cells[next] = (cell, count.into());
+                    next += usize::from(count > 0);
+                }
+            }
+        }
+    }
+    cells.truncate(next);
+    cells
+}
+
+/// A stable counting sort by the code that starts at bit `shift`.
+fn sorted_by_code(cells: &[u64], codes: usize, shift: u32) -> Vec<u64> {
+    let (code, mut places) = (|cell: u64| (cell >> shift) as u32 as usize, vec![0; codes + 1]);
+    cells.iter().for_each(|&cell| places[code(cell) + 1] += 1);
+    (0..codes).for_each(|code| places[code + 1] += places[code]);
+    let mut sorted = vec![0; cells.len()];
+    for &cell in cells {
+        sorted[places[code(cell)]] = cell;
+        places[code(cell)] += 1;
+    }
+    sorted
 }
 
 fn merge(left: Cells, right: Cells) -> Cells {

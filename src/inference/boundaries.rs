@@ -6,6 +6,7 @@ use ndarray::{Array2, Array3, ArrayView1};
 use rayon::prelude::*;
 
 use super::algebra::{Algebra, add};
+use super::logspace::best_future;
 use super::sampling::Chooser;
 use super::transfer::{Multiplier, Transfer};
 use super::{Goal, Pass};
@@ -148,7 +149,11 @@ fn solve_sequence<'a>(
     let last = ends.len() / 2 - 1;
     for index in (0..last).rev() {
         let [_, exit, _, later, ..] = &mut ends[2 * index..] else { continue };
-        piece(index + 1).1.carry(algebra, true, known(later).unwrap_or(&flat), exit);
+        match (piece(index + 1), known(later)) {
+            // The product has a transition after the sequence's last frame. Those sum to 1, but their best is less.
+            ((run, Transfer::Full(_)), None) if algebra == Algebra::Best => best_future(pass, run, exit),
+            ((_, transfer), later) => transfer.carry(algebra, true, later.unwrap_or(&flat), exit),
+        }
         Algebra::Best.normalise(exit);
     }
     // Draws at the cuts have streams apart from those within the pieces.

@@ -54,15 +54,15 @@ impl Chain {
         Self::new(kernel, Array2::eye(kernel.states).view(), initial)
     }
 
-    /// The logarithms of a frame's matrix, by rows, from those of its cells. T is left out unless the chain `moves`.
-    pub(super) fn log_step(&self, cells: &[f64], moves: bool, step: &mut [f64]) {
+    /// The logarithms of a frame's matrix, by rows, from those of its cells and the `transitions` after it, if any.
+    pub(super) fn log_step(&self, cells: &[f64], transitions: Option<&Matrix>, step: &mut [f64]) {
         if self.kernel.matrices {
             return step.copy_from_slice(cells);
         }
-        let (m, logs) = (self.states(), self.forward.logs.as_slice().unwrap_or_default());
-        for (from, (row, logs)) in step.chunks_exact_mut(m).zip(logs.chunks_exact(m)).enumerate() {
-            if moves {
-                row.iter_mut().zip(logs).for_each(|(entry, log)| *entry = cells[from] + log);
+        let (m, logs) = (self.states(), transitions.and_then(|matrix| matrix.logs.as_slice()));
+        for (from, row) in step.chunks_exact_mut(m).enumerate() {
+            if let Some(logs) = logs {
+                row.iter_mut().zip(&logs[from * m..]).for_each(|(entry, log)| *entry = cells[from] + log);
             } else {
                 row.fill(f64::NEG_INFINITY);
                 row[from] = cells[from];

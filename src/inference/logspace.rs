@@ -3,6 +3,7 @@
 use super::algebra::{Algebra, add};
 use super::sampling::Chooser;
 use super::{Goal, Pass, Piece, Statistics};
+use crate::data::Run;
 use crate::error::Result;
 
 /// Adds one piece to `statistics`, or decodes it.
@@ -20,7 +21,7 @@ pub(super) fn run_piece(pass: &Pass, goal: Goal, piece: Piece, statistics: &mut 
     for (frame, row) in rows.chunks_exact_mut(cells).enumerate() {
         pass.cancel.check()?;
         statistics.log_likelihood += Algebra::Best.normalise(row);
-        chain.log_step(row, moves(frame), &mut step);
+        chain.log_step(row, moves(frame).then_some(&chain.forward), &mut step);
         let (before, after) = predicted[frame * m..][..2 * m].split_at_mut(m);
         algebra.product_into(before, &step, after);
         statistics.log_likelihood += algebra.normalise(after);
@@ -42,7 +43,7 @@ pub(super) fn run_piece(pass: &Pass, goal: Goal, piece: Piece, statistics: &mut 
     }
     for (frame, row) in rows.chunks_exact_mut(cells).enumerate().rev() {
         pass.cancel.check()?;
-        chain.log_step(row, moves(frame), &mut step);
+        chain.log_step(row, moves(frame).then_some(&chain.forward), &mut step);
         let before = &predicted[frame * m..][..m];
         if let Some(chooser) = &mut chooser {
             let to = path[frame + 1] as usize;
@@ -74,6 +75,23 @@ pub(super) fn run_piece(pass: &Pass, goal: Goal, piece: Piece, statistics: &mut 
         _ => pass.outputs.add_posteriors(piece.run, &rows, &mut statistics.outputs),
     }
     Ok(())
+}
+
+/// The weight of the best path from each state through a run that ends its sequence.
+pub(super) fn best_future(pass: &Pass, run: Run, future: &mut [f64]) {
+    let (chain, m, cells) = (pass.chain, pass.chain.states(), pass.chain.kernel.cells());
+    let (mut rows, mut step) = (vec![0.0; run.len() * cells], vec![0.0; m * m]);
+    pass.outputs.log_emissions(run, &mut rows);
+    future.fill(0.0);
+    for (frame, row) in rows.chunks_exact(cells).enumerate().rev() {
+        chain.log_step(row, (frame + 1 < run.len()).then_some(&chain.forward), &mut step);
+        step.chunks_exact_mut(m).for_each(|row| add(row, future));
+        future
+            .iter_mut()
+            .zip(step.chunks_exact(m))
+            .for_each(|(best, row)| *best = Algebra::Best.total(row.iter().copied()));
+        Algebra::Best.normalise(future);
+    }
 }
 
 /// Moves `future` back across a step, whose logarithms become the posteriors of its pairs of states.

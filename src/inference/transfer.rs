@@ -205,17 +205,19 @@ impl<'a> Multiplier<'a> {
         let matrix = chain.matrix(reversed);
         let mut rows: Vec<Vec<f64>> = matrix.logs.rows().into_iter().map(|row| row.to_vec()).collect();
         let (mut scales, mut next) = (vec![0.0; states], vec![0.0; states]);
-        let (mut cells, mut logs) = (vec![0.0; chain.kernel.cells()], vec![0.0; states * states]);
+        let size = chain.kernel.cells();
+        let (mut span, mut logs) = (vec![0.0; STEPS_BETWEEN_CHECKS * size], vec![0.0; states * states]);
         for step in 0..run.len() {
-            self.pass.cancel.check()?;
-            self.pass.outputs.log_emissions(run.part(step..step + 1), &mut cells);
-            Algebra::Best.normalise(&mut cells);
-            for ((from, to), log) in matrix.logs.indexed_iter() {
-                logs[from * states + to] = match (chain.kernel.matrices, reversed) {
-                    (false, _) => cells[from] + log,
-                    (true, false) => cells[from * states + to],
-                    (true, true) => cells[to * states + from],
-                };
+            if step % STEPS_BETWEEN_CHECKS == 0 {
+                self.pass.cancel.check()?;
+                let part = run.part(step..step + STEPS_BETWEEN_CHECKS);
+                self.pass.outputs.log_emissions(part, &mut span[..part.len() * size]);
+            }
+            let cells = &mut span[step % STEPS_BETWEEN_CHECKS * size..][..size];
+            Algebra::Best.normalise(cells);
+            chain.log_step(cells, Some(matrix), &mut logs);
+            if reversed && chain.kernel.matrices {
+                (0..states).for_each(|i| (0..i).for_each(|j| logs.swap(i * states + j, j * states + i)));
             }
             for (row, scale) in rows.iter_mut().zip(&mut scales) {
                 algebra.product_into(row, &logs, &mut next);

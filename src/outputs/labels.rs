@@ -47,8 +47,8 @@ impl<'a> LabelTable<'a> {
     /// The more labels, the less likely each is.
     pub fn span(&self) -> usize {
         match self.codebook.labels() {
-            0..=32 => 128,
-            33..=1024 => 64,
+            0..=64 => 128,
+            65..=1024 => 64,
             _ => 32,
         }
     }

@@ -3,7 +3,6 @@
 use ndarray::Array2;
 use numpy::{IntoPyArray, PyArray1, PyArray2, PyReadonlyArray1, PyReadwriteArray1, PyUntypedArray};
 use pyo3::prelude::*;
-use rayon::prelude::*;
 
 use super::arrays::Borrowed;
 use super::workers;
@@ -11,7 +10,7 @@ use crate::counts::PairCounter;
 use crate::data::{
     self, BinCounts, Bins, Series, Summary, count_outside, extremes, linked_sets, scan_labels,
 };
-use crate::error::{Error, Result};
+use crate::error::Error;
 
 type Vector<'py, T> = Bound<'py, PyArray1<T>>;
 type SummaryFields<'py> = (u64, f64, f64, Vector<'py, i64>, Vector<'py, i64>, u32);
@@ -136,8 +135,7 @@ impl Dataset {
         edges: Vec<usize>,
     ) -> PyResult<Vec<SparseRows<'py>>> {
         let matrices = workers::run(py, self.threads, |cancel| {
-            let counter = PairCounter { data: self.series(), codebook: &codebook.0, lag, every, cancel };
-            edges.par_windows(2).map(|block| counter.count(block[0]..block[1])).collect::<Result<Vec<_>>>()
+            PairCounter { data: self.series(), codebook: &codebook.0, lag, every, cancel }.count(&edges)
         })?;
         let arrays = matrices
             .into_iter()

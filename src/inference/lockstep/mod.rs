@@ -19,6 +19,7 @@ use crate::error::Result;
 use crate::outputs::Emitter;
 
 const STEPS_FETCHED_AHEAD: usize = 256;
+const SHORT_SPAN: usize = 16;
 /// The entries of α that a thread keeps.
 const MOST_KEPT: usize = (1 << 20) + (1 << 10);
 
@@ -92,8 +93,18 @@ impl<'a> Lockstep<'a> {
 
     /// Adds up to one piece for each lane, and fetches the frames of the `next` ones meanwhile.
     pub fn run(&mut self, pieces: &[Piece<'a>], next: &[Piece<'a>]) -> Result<()> {
+        let alphas = &mut Recycled::take().0;
         self.start(pieces);
-        self.sweep(&mut Recycled::take().0, next)?;
+        self.sweep_forward(alphas, next)?;
+        if self.span > SHORT_SPAN && self.lanes.iter().any(|lane| !lane.trusted) {
+            // A model that fits badly underflows in long spans, and mostly not in short ones.
+            self.span = SHORT_SPAN;
+            self.start(pieces);
+            self.sweep_forward(alphas, next)?;
+        }
+        if self.goal != Goal::Likelihood && self.lanes.iter().any(|lane| lane.trusted) {
+            self.sweep_back(alphas)?;
+        }
         for (index, (lane, &piece)) in self.lanes.iter().zip(pieces).enumerate() {
             if !lane.trusted {
                 logspace::run_piece(self.pass, self.goal, piece, &mut self.statistics)?;
@@ -163,12 +174,15 @@ impl<'a> Lockstep<'a> {
         self.first_tail = self.lanes.iter().map(|lane| lane.tail).min().unwrap_or(0);
     }
 
-    fn sweep(&mut self, alphas: &mut Aligned, next: &[Piece<'a>]) -> Result<()> {
-        let step_size = self.kernel.step_size();
+    /// The steps of the group, and whether the α of all of them are kept.
+    fn extent(&self) -> (usize, bool) {
         let steps = self.lanes.iter().map(|lane| lane.tail + 1).max().unwrap_or(0);
-        let keep = self.goal != Goal::Likelihood && steps * step_size <= MOST_KEPT;
+        (steps, self.goal != Goal::Likelihood && steps * self.kernel.step_size() <= MOST_KEPT)
+    }
+
+    fn sweep_forward(&mut self, alphas: &mut Aligned, next: &[Piece<'a>]) -> Result<()> {
+        let ((steps, keep), step_size) = (self.extent(), self.kernel.step_size());
         let alphas = alphas.at_least(if keep { steps } else { self.span } * step_size);
-        let place = |span: &Range<usize>| scaled(span, if keep { 0 } else { span.start }, step_size);
         self.emitter.start_group(steps);
         self.checkpoints.0.clear();
         self.rescalings.0.resize(steps.div_ceil(self.span) * self.kernel.lanes, Rescaling::default());
@@ -179,7 +193,10 @@ impl<'a> Lockstep<'a> {
                 self.checkpoints.0.extend_from_slice(&self.predicted);
             }
             self.emitter.load(&self.runs, span.clone(), &mut log_scales);
-            let (ahead, alphas) = (span.start + STEPS_FETCHED_AHEAD.min(steps), &mut alphas[place(&span)]);
+            let (ahead, alphas) = (
+                span.start + STEPS_FETCHED_AHEAD.min(steps),
+                &mut alphas[scaled(&span, if keep { 0 } else { span.start }, step_size)],
+            );
             // Lanes are mostly neighbouring phases, so two share their cache lines with the rest.
             let upcoming = match ahead.checked_sub(steps) {
                 Some(step) if !next.is_empty() => {
@@ -191,14 +208,16 @@ impl<'a> Lockstep<'a> {
             self.account(&span, alphas);
         }
         self.lanes.iter_mut().zip(log_scales).for_each(|(lane, scale)| lane.log_likelihood += scale);
-        if self.goal == Goal::Likelihood {
-            return Ok(());
-        }
+        Ok(())
+    }
+
+    fn sweep_back(&mut self, alphas: &mut [f64]) -> Result<()> {
+        let ((steps, keep), step_size) = (self.extent(), self.kernel.step_size());
         for (index, span) in intervals(0..steps, self.span).enumerate().rev() {
             self.pass.cancel.check()?;
-            let alphas = &mut alphas[place(&span)];
+            let alphas = &mut alphas[scaled(&span, if keep { 0 } else { span.start }, step_size)];
             if span.end < steps {
-                self.emitter.load(&self.runs, span.clone(), &mut log_scales);
+                self.emitter.load(&self.runs, span.clone(), &mut [0.0; MOST_LANES]);
                 if !keep {
                     self.predicted.copy_from_slice(&self.checkpoints.0[index * step_size..][..step_size]);
                     self.forward(&span, alphas, [self.runs[0].lookahead(span.start); 2]);
