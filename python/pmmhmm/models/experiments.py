@@ -119,7 +119,9 @@ class ObservedModel(MarkovModel, ABC):
     def _start(self, start: Any) -> Floats:
         if not np.isscalar(start):
             return as_distribution(start, self.n_states, "the starting distribution")
-        return (np.arange(self.n_states) == as_states(start, self.n_states, "start", self._STATES)) * 1.0
+        return (
+            np.arange(self.n_states) == as_states(self._indices(start), self.n_states, "start", self._STATES)
+        ) * 1.0
 
     def _processes(self, count: int | None) -> Spectrum:
         if count is None:

@@ -248,7 +248,7 @@ class HMM(ObservedModel):
 
     def submodel(self, states: ArrayLike) -> HMM:
         """The model on some hidden states, in the order given. Jumps to the others count as staying."""
-        kept = as_states(states, self.n_states, "states", self._STATES)
+        kept = as_states(self._indices(states), self.n_states, "states", self._STATES)
         if len(set(kept)) < len(kept):
             raise InputError("states holds an index twice; list each state once")
         initial = np.zeros(0) if self._initial is None else self._initial[kept]

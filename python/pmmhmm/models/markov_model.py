@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 
 from pmmhmm._types import Floats
+from pmmhmm.data.phrases import listing
 from pmmhmm.errors import InputError, LimitError
 from pmmhmm.kinetics import generator, passage, spectrum, stationary, tpt
 from pmmhmm.kinetics.checks import source_and_target
@@ -137,28 +138,38 @@ class MarkovModel(Model):
         return stationary.free_energies(self.stationary_distribution, temperature, unit)
 
     def mfpt(self, source: Any, target: Any) -> float:
-        """The mean first-passage time from `source` to `target`, each a state index or a list of them.
+        """The mean first-passage time from `source` to `target`, each a state or a list of them.
 
-        The states of `source` are weighted by their populations. The time is infinite if the target may
-        never be reached.
+        A state is given by its index, or by its name in the scheme. The states of `source` are weighted by
+        their populations. The time is infinite if the target may never be reached.
         """
-        ends = source_and_target(source, target, self.n_states, self._STATES)
+        ends = source_and_target(self._indices(source), self._indices(target), self.n_states, self._STATES)
         steps = passage.mean_passage_time(self.transition_matrix, self.stationary_distribution, *ends)
         return steps * self.lag_time
 
     def reactive_flux(
         self, source: Any, target: Any, *, matrix: Literal["transition", "rate"] = "transition"
     ) -> tpt.ReactiveFlux:
-        """Committors, fluxes, rate and pathways from `source` to `target`, each a state index or a list.
+        """Committors, fluxes, rate and pathways from `source` to `target`, which are as in `mfpt`.
 
         With `matrix="rate"` they come from the rate matrix, where a quick passage through an intermediate
         does not look like a direct jump.
         """
-        ends = source_and_target(source, target, self.n_states, self._STATES)
+        ends = source_and_target(self._indices(source), self._indices(target), self.n_states, self._STATES)
         if matrix not in ("transition", "rate"):
             raise InputError(f'matrix must be "transition" or "rate", not {matrix!r}')
         jumps = self.rate_matrix if matrix == "rate" else self.transition_matrix / self.lag_time
         return tpt.reactive_flux(jumps, self.stationary_distribution, *ends, self.time_unit)
+
+    def _indices(self, states: Any) -> Any:
+        """A state or a list of them, with the names among them replaced by indices."""
+        if isinstance(states, list | tuple | set):
+            return [self._indices(state) for state in states]
+        if not isinstance(states, str):
+            return states
+        if states not in self.state_names:
+            raise InputError(f"there is no state {states!r}; the states are {listing(self.state_names)}")
+        return self.state_names.index(states)
 
     def _populations(self) -> Floats:
         return stationary.stationary_distribution(self.transition_matrix)
