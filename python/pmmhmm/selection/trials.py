@@ -80,11 +80,8 @@ class Trials:
         There is no bias if the data is a hidden Markov model frame by frame, and so is fitted well at lag 1.
         """
         model = trial.model
-        if (
-            self.lag
-            or self.options.get("start", "free") != "free"
-            or not has_short_runs(self.prepared, model)
-        ):
+        is_free = not self.lag and self.options.get("start", "free") == "free"
+        if not (is_free and has_short_runs(self.prepared, model)):
             return trial
         is_sound = all(trial.merits) and not disagreement(model, decay, _BIAS)
         is_hmm = plateau.drifts(trial.scanner.models).get(1, np.inf) <= plateau.LEVEL
@@ -93,11 +90,8 @@ class Trials:
         other = self._judged(scanner)
         if not other.level or other.merits < trial.merits:
             return trial
-        return (
-            other
-            if not is_sound or is_sharp(scanner.errors[other.model.lag], self.prepared, model)
-            else trial
-        )
+        is_needed = not is_sound or is_sharp(scanner.errors[other.model.lag], self.prepared, model)
+        return other if is_needed else trial
 
     def _scanned(self, n_states: int) -> Scanner:
         """From a guess at a lag that suits all processes, and again if one at the best lag does better.
@@ -141,11 +135,6 @@ class Trials:
             lags.append(base)
         return sorted(set(lags))
 
-    @property
-    def _testing(self) -> dict[str, int]:
-        """The test on a sample only screens, and is repeated on all the data."""
-        return {} if self.is_whole else {"n_times": _SCREENED_TIMES}
-
     def _by_merit(self, scanner: Scanner) -> list[int]:
         """The best lag, and then the longer ones on the plateau."""
         moves = plateau.drifts(scanner.models, scanner.errors)
@@ -156,10 +145,11 @@ class Trials:
     def _judged(self, scanner: Scanner) -> Trial:
         """At the best lag on the plateau whose model passes, or else at the best lag."""
         tried, lags = [], self._by_merit(scanner)[:_LAGS_TESTED]
+        screening = {} if self.is_whole else {"n_times": _SCREENED_TIMES}  # all the data gets a full test
         for lag in lags:
             model = scanner.finish(lag)
             drift = plateau.drifts(scanner.models, scanner.errors)[lag]
-            tried.append(Trial(scanner, model, tested(self.prepared, model, **self._testing), drift))
+            tried.append(Trial(scanner, model, tested(self.prepared, model, **screening), drift))
             self.step()
             if tried[-1].test.passed:
                 return replace(tried[-1], later=tuple(lags[len(tried) :]))

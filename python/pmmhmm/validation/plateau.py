@@ -56,7 +56,8 @@ def _noise(model: HMM, other: HMM, errors: Mapping[int, Floats] | None) -> Float
     # Both lags see the same jumps, but for the visits that fall between the frames of the longer, and for
     # the data that one of them left out.
     apart = 2 * (model.timescales / model.dt).clip(max=1e30) * max(1 - _frames(other) / _frames(model), 0.0)
-    return np.sqrt((other.lag + apart) / (_frames(other) * shares))
+    overfit = other.outputs._size / _frames(other)  # outputs that few frames rest on absorb some jumps
+    return np.sqrt((other.lag + apart) / (_frames(other) * shares) + overfit**2)
 
 
 def _frames(model: HMM) -> int:
