@@ -161,3 +161,11 @@ def test_rates_on_a_cluster(benches):
     np.testing.assert_allclose(
         remote.model.rate_matrix, analyze(traces, n_samples=0).model.rate_matrix, rtol=0.01
     )
+
+
+@pytest.mark.parametrize("exposure", [0.0, 1.0])
+def test_blurred_frames_spoil_the_rates_of_a_model_at_a_lag(benches, exposure):
+    rates = ((0, 0.02, 0.05), (0.02, 0, 0.02), (0.05, 0.02, 0))
+    traces = benches[0].molecules(0, rates, (0.1, 0.5, 0.9), exposure=exposure).trajectories
+    result = analyze(traces, n_states=3, lag=1, bins=30, n_samples=50)
+    assert any("single rates" in doubt.cause for doubt in result.doubts) == bool(exposure)

@@ -11,6 +11,7 @@ from pmmhmm.selection.colours import combine_colours, find_colours
 from pmmhmm.selection.corrections import apply_corrections
 from pmmhmm.selection.data_kind import find_angles, tell_kind
 from pmmhmm.selection.draft import Draft
+from pmmhmm.selection.driven_cycles import without_balance
 from pmmhmm.selection.labelling import choose_labels
 from pmmhmm.selection.levels_or_lag import look_for_levels
 from pmmhmm.selection.molecules import set_aside_as_asked, set_aside_stuck
@@ -130,3 +131,14 @@ def test_suggest_makes_the_choices_of_analyze():
     assert suggestion.reasons == analysis.decisions[1:]  # the first is on the columns
     assert np.array_equal(suggestion.model.rate_matrix, analysis.model.rate_matrix)
     assert (suggestion.n_states, suggestion.lag, suggestion.reliable) == (2, 1, True)
+
+
+def test_a_driven_signal_is_freed_of_detailed_balance():
+    cycle = pmmhmm.HMM([[0.94, 0.05, 0.01], [0.01, 0.94, 0.05], [0.05, 0.01, 0.94]], np.eye(3))
+    states = cycle.simulate(20_000, seed=0).states
+    angle = Trajectories(noisy([120.0 * states + 60], 10), periods=(0, 360))
+    model = pmmhmm.fit(angle, 3, 1, bins=18)
+    assert without_balance(drafted(angle), model).request.reversible is False
+    assert without_balance(drafted(angle, reversible=True), model) is None
+    assert without_balance(drafted(noisy()), pmmhmm.fit(noisy(), 2, 1, bins=18)) is None
+    assert pmmhmm.suggest(angle).model.transition_matrix == pytest.approx(cycle.transition_matrix, abs=0.01)

@@ -41,7 +41,8 @@ class Analysis(Results):
     decisions : tuple of str
         A sentence for each thing that the analysis decided.
     warnings : tuple of str
-        The notes and the doubts, as they were raised.
+        The warnings that were raised, whether notes or doubts. The checks of a model that you named
+        with `outputs`, `bins` or `lag` raise none; read `doubts`.
     failures : tuple of (str, str)
         Each step that could not be done, and why.
     command : str

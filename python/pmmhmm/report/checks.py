@@ -7,17 +7,20 @@ from functools import partial
 
 import numpy as np
 from scipy.linalg import expm
+from scipy.optimize import linear_sum_assignment
 
 from pmmhmm.data.phrases import counted, listing
+from pmmhmm.data.units import format_time
 from pmmhmm.errors import collect_warnings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.report.estimates import Estimate, time_in_states
-from pmmhmm.selection.draft import Draft
+from pmmhmm.selection.choose import Choice
 from pmmhmm.selection.step_log import StepLog
 from pmmhmm.trajectories import Trajectories
 from pmmhmm.validation.compare_trajectories import check_molecules
 from pmmhmm.validation.dwell_fit import check_dwell_times
 from pmmhmm.validation.early_late import check_early_late
+from pmmhmm.validation.results import LagScan
 from pmmhmm.validation.verdict import Doubt
 from pmmhmm.validation.white_noise import check_white_noise
 
@@ -26,12 +29,15 @@ _FEWEST_VISITS = (2 / _WIDEST) ** 2  # counting noise alone then makes it so wid
 _MINOR = 1 / 3  # of the rate of leaving a state: the scale on which smaller rates are judged
 _LEAST_FITTED = 0.9
 _WORST_REPAIR = 0.15
+_STEADY = 0.1
+_FARTHEST_LAG = 8  # times that of the model
 _MOLECULES, _EARLY_LATE = "agreement between trajectories", "agreement between early and late data"
 _DWELLS = "the dwell times"
 
 
-def run_checks(model: HMM, draft: Draft, estimates: dict[str, Estimate], log: StepLog) -> tuple[str, ...]:
+def run_checks(choice: Choice, estimates: dict[str, Estimate], log: StepLog) -> tuple[str, ...]:
     """Add the doubts of each check to `log`, and name the checks."""
+    model, draft = choice.model, choice.draft
     seen = model, draft.frames
     checks: dict[str, Callable[[], Doubt | None]] = {
         "bias in the runs": partial(check_bias, draft.data),
@@ -41,14 +47,16 @@ def run_checks(model: HMM, draft: Draft, estimates: dict[str, Estimate], log: St
         "the residuals": partial(check_white_noise, *seen),
         _DWELLS: partial(check_dwell_times, *seen),
         "the number of events": partial(check_events, model, estimates),
-        "the rate matrix": partial(check_rate_matrix, model),
+        "the rate matrix": lambda: (
+            check_rate_matrix(model) or check_rates_over_lags(model, choice.scan, estimates)
+        ),
     }
     later, log.doubts = log.doubts, []  # a fault in the data comes first, as it explains those of the fit
     found: dict[str, Doubt | None] = {}
     for name, check in checks.items():
         if name not in (_EARLY_LATE, _DWELLS) or found[_MOLECULES] is None:  # they would find that again
             found[name] = log.attempt(f"The check of {name}", partial(_quietly, check))
-            log.doubt("Checks", [found[name]])
+            log.doubt("Checks", [found[name]], aloud=not draft.request.is_literal)
     log.doubts += later
     return tuple(found)
 
@@ -136,3 +144,42 @@ def check_rate_matrix(model: HMM) -> Doubt | None:
         f"The nearest is off by {shares.max():.0%} of the jumps out of state {worst}.",
         "Use the timescales and the transition matrix, or try a shorter lag= (--lag) or fewer states.",
     )
+
+
+def check_rates_over_lags(model: HMM, scan: LagScan | None, estimates: dict[str, Estimate]) -> Doubt | None:
+    """Whether the single rates of a signal are steady. They need not be where the timescales are.
+
+    A frame that averages over a jump between distant levels looks like a visit to one between them.
+    """
+    if scan is None or model.scheme is not None or model.n_states < 3 or model.fit_info is None:
+        return None
+    if model.fit_info.anchored or not ("means" in estimates or _lie_in_a_row(model)):
+        return None
+    longest = min(_FARTHEST_LAG * model.lag_time, model.lifetimes.min())
+    later = [each for each in scan.models if each is not None and model.lag_time < each.lag_time <= longest]
+    if not later or later[-1].outputs._size != model.outputs._size:
+        return None
+    other, rates = later[-1], estimates["rate_matrix"]
+    order = linear_sum_assignment(model.outputs._overlaps(other.outputs), maximize=True)[1]
+    least = -_MINOR * rates.value.diagonal()[:, None]
+    changes = np.abs(other.rate_matrix[np.ix_(order, order)] - rates.value) / np.maximum(
+        np.abs(rates.value), least
+    )
+    changes[changes <= np.fmax(_widths(rates, least), _STEADY)] = 0
+    np.fill_diagonal(changes, 0)
+    if not changes.any():
+        return None
+    source, target = np.unravel_index(changes.argmax(), changes.shape)
+    return Doubt(
+        "The single rates depend on the lag.",
+        f"That from state {source} to {target} moves by {changes.max():.0%} at a lag of "
+        f"{format_time(other.lag_time, model.time_unit)}. Frames that average over time can do that.",
+        "Use only the timescales and populations, or fit a scheme with exposure= (--exposure).",
+    )
+
+
+def _lie_in_a_row(model: HMM) -> bool:
+    """Whether each state holds one range of the labels, as it does if they are counts."""
+    common = model.label_distribution > 0.1 / len(model.labels)
+    homes = model.memberships.argmax(axis=1)[common][np.argsort(model.labels[common])]
+    return np.count_nonzero(np.diff(homes)) < model.n_states

@@ -36,7 +36,7 @@ def run(draft: Draft, choices: Choices, log: StepLog, command: str, title: str) 
         estimates = estimates_of(model, None, bounds)
     if errors is not None:
         estimates = log.attempt("Error bars", partial(estimates_of, model, errors, bounds)) or estimates
-    checks = run_checks(model, draft, estimates, log)
+    checks = run_checks(choice, estimates, log)
     return Analysis(
         model=model,
         data=draft.data,

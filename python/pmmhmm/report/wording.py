@@ -170,8 +170,11 @@ def headline(analysis: Results) -> str:
 def verdict(analysis: Results) -> Verdict:
     if analysis.trusted:
         checks = f"{listing(['the lag scan', *analysis._checks])} and the predictions at longer times"
+        rivals = ", but other schemes fit as well" * bool(analysis.rivals)
         return Verdict(
-            "trusted", "Trusted: no check has left a doubt", f"Where they apply, the checks cover {checks}."
+            "trusted",
+            f"Trusted: no check has left a doubt{rivals}",
+            f"Where they apply, the checks cover {checks}.",
         )
     count = len(analysis.doubts)
     text = f"There {'is 1 doubt' if count == 1 else f'are {count} doubts'}."
@@ -213,6 +216,10 @@ def _summary(analysis: Results, with_notes: bool) -> Summary:
         notes += [
             f"  {names[i]} -> {names[j]}  {found[i, j]}" for i, j in busiest(analysis, found, _MOST_RATES)
         ]
+    if analysis._schemes is not None and analysis.rivals:
+        notes.append(analysis._schemes.agreement)
+    if analysis.set_aside:
+        notes.append(f"{len(analysis.set_aside):,} of {len(analysis.data):,} trajectories were set aside.")
     notes += [f"Note: {note}" for note in analysis.notes if with_notes]
     place = f"at a lag of {lag_text(model)}" if model.scheme is None else f"on the scheme {model.scheme}"
     title = f"{counted(model.n_states, 'state')} {place}"

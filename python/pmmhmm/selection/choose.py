@@ -16,6 +16,7 @@ from pmmhmm.selection.colours import combine_colours, find_colours
 from pmmhmm.selection.corrections import apply_corrections
 from pmmhmm.selection.data_kind import find_angles, tell_kind
 from pmmhmm.selection.draft import Draft
+from pmmhmm.selection.driven_cycles import without_balance
 from pmmhmm.selection.labelling import choose_labels
 from pmmhmm.selection.levels_or_lag import (
     confirms_plateau,
@@ -83,10 +84,16 @@ def settle(draft: Draft, log: StepLog) -> Draft:
 def fitted(draft: Draft, log: StepLog, *, always_suggest: bool = False) -> Iterator[Choice]:
     """The model for a settled draft. Its prepared data stays open for the error bars."""
     with ExitStack() as stack:
-        if draft.levels is None:
-            yield _at_a_lag(draft, log, stack, always_suggest)
-        else:
+        if draft.levels is not None:
             yield _on_levels(draft, log, stack)
+            return
+        with log.on_trial() as trial:
+            choice = _at_a_lag(draft, trial, stack, always_suggest)
+        if (driven := without_balance(draft, choice.model)) is not None:
+            with log.on_trial() as trial:
+                choice = _at_a_lag(driven, trial, stack, always_suggest)
+        log.accept(trial)
+        yield choice
 
 
 def _at_a_lag(draft: Draft, log: StepLog, stack: ExitStack, always_suggest: bool) -> Choice:
@@ -159,9 +166,8 @@ def _tested(
     if model.fit_info is not None:
         options["reversible"] = model.fit_info.reversible
     scan = log.attempt("Lag scan", partial(scan_around, prepared, model, **options), is_aside=True)
-    log.doubt(
-        "Validation", log.attempt("Lag check", partial(doubts_of_lag, prepared, model, scan, test)) or ()
-    )
+    doubts = log.attempt("Lag check", partial(doubts_of_lag, prepared, model, scan, test))
+    log.doubt("Validation", doubts or (), aloud=not draft.request.is_literal)
     return test, scan
 
 

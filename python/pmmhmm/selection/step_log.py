@@ -52,17 +52,22 @@ class StepLog:
             warn(str(doubt), DoubtWarning)
             return None
 
-    def doubt(self, name: str, doubts: Iterable[Doubt | None]) -> None:
+    def doubt(self, name: str, doubts: Iterable[Doubt | None], *, aloud: bool = True) -> None:
+        """Doubts that are not `aloud` reach the verdict, and raise no warning."""
         for doubt in filter(None, doubts):
-            if self._is_new(name, str(doubt), DoubtWarning):
+            if not aloud or self._is_new(name, str(doubt), DoubtWarning):
                 self.doubts.append(doubt)
 
     @contextmanager
     def on_trial(self) -> Iterator[StepLog]:
         """A copy for work that may be thrown away. Nothing in it is passed on until it is accepted."""
         trial = deepcopy(self)
-        with collect_warnings() as trial._held:
-            yield trial
+        try:
+            with collect_warnings() as trial._held:
+                yield trial
+        except BaseException:  # the warnings may explain the error
+            self.accept(trial)
+            raise
 
     def accept(self, trial: StepLog) -> None:
         warn_again(trial._held)
