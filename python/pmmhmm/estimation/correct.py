@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from pmmhmm.preparation.corrections.drift import BlockMeans, Drift, moves_all_le
 from pmmhmm.preparation.corrections.level_model import LevelModel
 from pmmhmm.preparation.corrections.own_levels import OwnLevels, estimate_spread, mapped, molecules_differ
 from pmmhmm.preparation.corrections.residuals import noise_memory, own_residuals
-from pmmhmm.preparation.levels import find_levels, noise_width
+from pmmhmm.preparation.levels import Levels, find_levels, noise_width
 from pmmhmm.trajectories import Trajectories, as_signal
 
 _FEWEST_FRAMES = 50
@@ -112,9 +113,9 @@ def _with_moving_levels(
         found, steady = _without_drift(sample, insist=bool(drift))
         if found:
             step, sample = replace(step, drift=found, levels=steady.model), steady
-    if own or (own is None and sample.molecules_differ()):
+    if own or (own is None and (sample.molecules_differ() or sample.is_blurred())):
         spread, model = _common_levels(sample)
-        if own or len(model.means) > 1:
+        if own or (len(model.means) > 1 and np.hypot(spread.together, spread.apart) > _MATTERS * sample.noise):
             step = replace(step, own_levels=spread, levels=model)
     return step
 
@@ -140,18 +141,23 @@ class _Sample:
         least = max(_MATTERS * self.noise, self.wander)
         return molecules_differ(self.batch, self.values, self.weights, least, self.memory)
 
-    def offsets(self) -> Floats:
-        """Each stretch's shift from the others, at each frame. Their mean is zero.
-
-        Large shifts blur the levels of all traces together, so one long trace may show more of them.
-        """
-        traces, model = self.batch.split(self.values), self.model
+    @cached_property
+    def template(self) -> Levels | None:
+        """The levels of one long trace. Large shifts blur those of all traces together, but not these."""
+        traces = self.batch.split(self.values)
         longest = np.argsort(-self.batch.sums(~np.isnan(self.values)))[:_TEMPLATES]
         alone = [find_levels([traces[index]]) for index in longest if _is_enough(traces[index])]
         # The second most, if there are many, so that a single odd trace cannot decide.
-        alone = sorted(alone, key=len, reverse=True)[len(alone) > 2 :]
-        if alone and (len(alone[0]) >= len(model.means) or len(traces) < _TEMPLATES or self.batch.is_cut):
-            model = LevelModel.around(alone[0])
+        return sorted(alone, key=len, reverse=True)[len(alone) > 2] if alone else None
+
+    def is_blurred(self) -> bool:
+        return len(self.batch) > 1 and len(self.template or ()) > len(self.model.means)
+
+    def offsets(self) -> Floats:
+        """Each stretch's shift from the others, at each frame. Their mean is zero."""
+        model, few = self.model, len(self.batch) < _TEMPLATES or self.batch.is_cut
+        if self.template and (few or len(self.template) >= len(model.means)):
+            model = LevelModel.around(self.template)
         offsets = model.offsets(self.batch, self.values, _reach(model))[self.batch.owners]
         return offsets - offsets[~np.isnan(self.values)].mean()
 
@@ -169,7 +175,7 @@ def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sam
     for _ in range(2):
         steady = sample.less(baseline)
         drift = Drift(sample.noise, steady.block, _reach(steady.model))
-        baseline += drift.slips(batch, steady.values, steady.model)
+        baseline = drift.mended(batch, values, baseline, steady.model)
         means = drift.blocks(batch, values, baseline, steady.model, threads)
         baseline = means.baseline()
         baseline -= baseline[~np.isnan(values)].mean()

@@ -139,14 +139,17 @@ class _Visits:
         if not endings or self.frames[~candidates].sum() < _FEWEST_LIT_FRAMES:
             return False
         final_stay = self.lengths[final].sum() / endings
-        if returning.sum() > 0.25 * endings and final_stay < 5 * self.lengths[returning].mean():
+        returned_from = self.lengths[returning].sum()
+        if returning.sum() > 0.25 * endings and final_stay < 5 * returned_from / returning.sum():
+            return False
+        if returned_from > _MOST_BLINKING * self.frames[~candidates].sum() + 0.1 * self.frames[state]:
             return False
         beginnings = len(np.unique(self.owners[here & ~before & after]))
         if bdtr(beginnings, beginnings + endings, 0.5) < 1e-3:
             return True
         # A few molecules prove nothing by their number, but a stay near zero that outlasts all others does.
         others = self.lengths[~candidates[self.states] & after]
-        lasts = final_stay > 10 * (others.mean() if len(others) else 2)
+        lasts = final_stay > max(10 * (others.mean() if len(others) else 2), 5 * returned_from / endings)
         looks_dark = abs(self.model.means[state]) < 0.1 or self.model.widths[state] > 0.25
         return bool(not beginnings and (expected or (lasts and looks_dark)))
 

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from pmmhmm._types import Floats
 from pmmhmm.preparation.corrections.batch import Batch
@@ -23,6 +23,7 @@ _ROUNDS = 3
 _STIFFNESSES = 10.0 ** np.arange(1, 10.1, 0.75)  # the baseline's width in blocks is the fourth root
 _SIGNIFICANT = 6.0
 _FEWEST_BLOCKS = 4
+_USUAL_MOVE = 0.25  # of a level's width, from one window to the next
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +35,15 @@ class Drift:
     spread: float
 
     def baseline(self, batch: Batch, values: Floats, model: LevelModel, threads: int | None) -> Floats:
-        baseline = rough_baseline(batch, values, self.noise)
-        baseline += self.slips(batch, values - baseline, model)
+        baseline = self.mended(batch, values, rough_baseline(batch, values, self.noise), model)
         for _ in range(_ROUNDS):
             baseline = self.blocks(batch, values, baseline, model, threads).baseline()
         return baseline
 
-    def slips(self, batch: Batch, values: Floats, model: LevelModel) -> Floats:
-        """What a rough baseline has left: the trace's offset, and stretches where it lost its hold."""
-        return np.concatenate([_best_shifts(part, model, self.spread) for part in batch.split(values)])
+    def mended(self, batch: Batch, values: Floats, baseline: Floats, model: LevelModel) -> Floats:
+        """A rough baseline with the trace's offset, and without the stretches where it lost its hold."""
+        pairs = zip(batch.split(values), batch.split(baseline), strict=True)
+        return np.concatenate([_best_path(part, rough, model, self.spread) for part, rough in pairs])
 
     def blocks(
         self, batch: Batch, values: Floats, baseline: Floats, model: LevelModel, threads: int | None
@@ -171,20 +172,23 @@ def _followed(values: Floats, noise: float) -> Floats:
     return _at_frames((places.mean() - places) * step, 4 * window, len(values))
 
 
-def _best_shifts(values: Floats, model: LevelModel, spread: float) -> Floats:
-    """The most likely path of a shift that changes by about half a level's width between windows."""
-    window, seen = max(32, len(values) // 256), values[~np.isnan(values)]
+def _best_path(values: Floats, rough: Floats, model: LevelModel, spread: float) -> Floats:
+    """The likeliest baseline near the rough one. It keeps to the rough one's trend, but not to its slips."""
+    window, seen = max(32, len(values) // 256), (values - rough)[~np.isnan(values)]
     rows, middle = np.arange(len(values)) // window, np.median(seen) if len(seen) else model.means[0]
-    origin = middle - np.clip(middle, model.means[0] - spread, model.means[-1] + spread)
-    shifts, scores = model.shift_scores(rows, rows[-1] + 1, values - origin, 4 * spread)
-    moves = -2 * ((shifts[:, None] - shifts) / np.median(model.widths)) ** 2
+    centres = np.bincount(rows, rough) / np.bincount(rows)
+    centres += middle - np.clip(middle, model.means[0] - spread, model.means[-1] + spread)
+    shifts, scores = model.shift_scores(rows, len(centres), values - centres[rows], 4 * spread)
+    usual = _USUAL_MOVE * np.median(model.widths)
+    moves, rises = (shifts[:, None] - shifts) / usual, np.diff(centres, prepend=centres[0]) / usual
+    rises = (rises - median_filter(rises, 15))[1:]
     scores[0] -= 0.5 * (shifts / spread) ** 2
-    for index in range(1, len(scores)):
-        scores[index] += (scores[index - 1] + moves).max(axis=1)
+    for index, rise in enumerate(rises):
+        scores[index + 1] += (scores[index] - 0.5 * (moves + rise) ** 2).max(axis=1)
     path = [scores[-1].argmax()]
-    for earlier in scores[-2::-1]:
-        path.append((earlier + moves[path[-1]]).argmax())
-    return origin + _at_frames(shifts[path[::-1]], window, len(values))
+    for earlier, rise in zip(scores[-2::-1], rises[::-1], strict=True):
+        path.append((earlier - 0.5 * (moves[path[-1]] + rise) ** 2).argmax())
+    return _at_frames(centres + shifts[path[::-1]], window, len(values))
 
 
 def _at_frames(curve: Floats, block: int, length: int) -> Floats:

@@ -33,10 +33,11 @@ def noise_memory(batch: Batch, residuals: Floats, weights: Floats) -> int:
     """The lag, a power of two, past which differences of the residuals grow no more; 1 for white noise."""
 
     def variogram(lag: int) -> float:
-        pairs = weights[lag:] * weights[:-lag] * (batch.owners[lag:] == batch.owners[:-lag])
-        return (
-            float(pairs @ (residuals[lag:] - residuals[:-lag]) ** 2 / pairs.sum()) if pairs.any() else np.nan
-        )
+        """Without the largest differences, which are the jumps of levels that the model lacks."""
+        pairs = (weights[lag:] * weights[:-lag] > 0.25) & (batch.owners[lag:] == batch.owners[:-lag])
+        squares = (residuals[lag:] - residuals[:-lag])[pairs] ** 2
+        kept = 4 * len(squares) // 5
+        return float(np.partition(squares, kept)[:kept].mean()) if kept else np.nan
 
     lag, near = 1, variogram(1)
     while lag < _LONGEST_MEMORY:
