@@ -30,9 +30,9 @@ STUDIES = {
 CHECKS = (check_white_noise, check_dwell_times, check_molecules, check_early_late)
 
 
-def study(name: str, seeds: int) -> str:
+def study(name: str, seeds: range) -> str:
     held, errors, counts = [], [], Counter()
-    for seed in range(seeds):
+    for seed in seeds:
         recording = STUDIES[name](seed)
         raw, links = recording.trajectories, recording.rate_matrix > 0
         data = pmmhmm.correct(pmmhmm.fret(raw) if raw.n_columns == 2 else raw)
@@ -44,17 +44,20 @@ def study(name: str, seeds: int) -> str:
         counts.update(check.__name__ for check in CHECKS if check(model, data))
         counts.update(["molecules set apart"] * (not pmmhmm.compare_trajectories(model, data).passed))
     shares, bias = (", ".join(f"{value:.1%}" for value in np.mean(each, axis=0)) for each in (held, errors))
-    return f"{name:8} held {shares}; bias {bias}; of {seeds} seeds: {dict(counts) or 'nothing was found'}"
+    return (
+        f"{name:8} held {shares}; bias {bias}; of {len(seeds)} seeds: {dict(counts) or 'nothing was found'}"
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("names", nargs="*", default=list(STUDIES))
     parser.add_argument("--seeds", type=int, default=200)
+    parser.add_argument("--first-seed", type=int, default=0)
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
     for name in arguments.names:
-        print(study(name, arguments.seeds), flush=True)
+        print(study(name, range(arguments.first_seed, arguments.first_seed + arguments.seeds)), flush=True)
 
 
 if __name__ == "__main__":

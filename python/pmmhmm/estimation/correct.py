@@ -109,13 +109,16 @@ def _is_enough(values: Floats) -> bool:
 def _with_moving_levels(
     step: Correction, sample: _Sample, drift: bool | None, own: bool | None
 ) -> Correction:
-    if drift or (drift is None and sample.wander > _MATTERS * sample.noise):
+    # Drift may blur the levels into one, or into false ones that take up most of it. So any hint is followed.
+    if drift or (drift is None and (sample.wander or len(sample.model.means) == 1)):
         found, steady = _without_drift(sample, insist=bool(drift))
         if found:
             step, sample = replace(step, drift=found, levels=steady.model), steady
     if own or (own is None and (sample.molecules_differ() or sample.is_blurred())):
         spread, model = _common_levels(sample)
-        if own or (len(model.means) > 1 and np.hypot(spread.together, spread.apart) > _MATTERS * sample.noise):
+        if own or (
+            len(model.means) > 1 and np.hypot(spread.together, spread.apart) > _MATTERS * sample.noise
+        ):
             step = replace(step, own_levels=spread, levels=model)
     return step
 
@@ -170,10 +173,12 @@ def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sam
     """The drift, and the sample without it. What steps, or leaves only one level, is taken for states."""
     batch, values, threads = sample.batch, sample.values, sample.threads
     baseline = rough_baseline(batch, values, sample.noise)
-    if len(batch) > 1:
-        baseline += sample.less(baseline).offsets()
     for _ in range(2):
+        if len(batch) > 1:
+            baseline += sample.less(baseline).offsets()
         steady = sample.less(baseline)
+        if len(steady.model.means) == 1 and not insist:
+            return None, sample
         drift = Drift(sample.noise, steady.block, _reach(steady.model))
         baseline = drift.mended(batch, values, baseline, steady.model)
         means = drift.blocks(batch, values, baseline, steady.model, threads)
@@ -182,8 +187,10 @@ def _without_drift(sample: _Sample, *, insist: bool) -> tuple[Drift | None, _Sam
     common = moves_all_levels(batch, values, baseline, steady.weights)
     # Between the stretches of a very long trace, even a smooth baseline seems to step.
     is_drift = (common and batch.is_cut) or ((common or means.is_slow()) and means.is_smooth())
-    is_drift = insist or (is_drift and len(steady.model.means) > 1)
-    return (drift, sample.less(baseline)) if is_drift else (None, sample)
+    wander = BlockMeans(batch, *own_residuals(batch, values, steady.weights), steady.block).excess()
+    if insist or (is_drift and wander > _MATTERS * sample.noise):
+        return drift, sample.less(baseline)
+    return None, sample
 
 
 def _common_levels(sample: _Sample) -> tuple[OwnLevels, LevelModel]:

@@ -151,7 +151,7 @@ def _followed(values: Floats, noise: float) -> Floats:
 
     A jump to another level is out of reach, and so is never followed.
     """
-    window = int(np.clip(len(values) // 512, 16, 256))
+    window = int(np.clip(len(values) // 2048, 16, 64))
     steady = steady_means(values, 4, noise)
     seen = steady[~np.isnan(steady)]
     n_windows, reach = -(-len(steady) // window), 10
