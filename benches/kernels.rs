@@ -6,7 +6,7 @@ use pmmhmm::cancel::Cancel;
 use pmmhmm::counts::PairCounter;
 use pmmhmm::data::{Codebook, Element, Series, Shape, Sink};
 use pmmhmm::inference::{Chain, Goal, InstructionSet, Kernel, Pass, Plan, PlanOptions};
-use pmmhmm::outputs::{Discrete, Gaussian, Outputs};
+use pmmhmm::outputs::{Discrete, Gaussian, Outputs, Steps};
 use pmmhmm::reversible::reversible_dense;
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
@@ -31,6 +31,10 @@ fn kernels(criterion: &mut Criterion) {
         let (transitions, initial) =
             (stochastic(states, states, rng), Array1::from_elem(states, 1.0 / states as f64));
         let probabilities = stochastic(states, LABELS, rng);
+        let matrices = Array3::from_shape_fn((LABELS + 1, states, states), |(label, from, to)| {
+            probabilities.get([from, label]).unwrap_or(&1.0) * transitions[[from, to]]
+        });
+        let shown = Array3::zeros(matrices.dim());
         let means = Array2::from_shape_fn((states, 1), |(state, _)| (state * LABELS / states) as f64);
         let (whitening, bounds) = (Array3::from_elem((states, 1, 1), 0.1), array![[-1e3, 1e3]]);
         for (rank, (name, instruction_set)) in InstructionSet::available().into_iter().enumerate() {
@@ -40,8 +44,13 @@ fn kernels(criterion: &mut Criterion) {
             let chain = Chain::new(kernel, transitions.view(), initial.view()).unwrap();
             let discrete = Discrete::new(kernel, probabilities.view(), &codebook).unwrap();
             let gaussian = Gaussian::new(kernel, means.view(), whitening.view(), bounds.view()).unwrap();
-            for (kind, outputs) in [("discrete", &discrete as &dyn Outputs), ("gaussian", &gaussian)] {
-                let pass = Pass::new(&data, &plan, &chain, outputs, &cancel).unwrap();
+            let with_matrices = kernel.with_matrices().unwrap();
+            let still = Chain::still(with_matrices, initial.view()).unwrap();
+            let steps = Steps::new(with_matrices, matrices.view(), shown.view(), &codebook).unwrap();
+            let models: [(_, _, &dyn Outputs); 3] =
+                [("discrete", &chain, &discrete), ("gaussian", &chain, &gaussian), ("steps", &still, &steps)];
+            for (kind, chain, outputs) in models {
+                let pass = Pass::new(&data, &plan, chain, outputs, &cancel).unwrap();
                 let case = format!("{kind}/m={states}/lag={lag}");
                 group.bench_function(format!("e-step/{case}/{name}"), |b| {
                     b.iter(|| pass.statistics(Goal::Expectation))

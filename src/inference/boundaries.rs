@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use ndarray::{Array2, Array3, ArrayView1};
-use rayon::prelude::*;
 
 use super::algebra::{Algebra, add};
 use super::logspace::best_future;
@@ -72,10 +71,15 @@ impl Boundaries {
                 sequences.push((own, segments.clone(), phase, &transfers[first + phase..], phases));
             }
         }
-        sequences.into_par_iter().for_each(|(own, segments, phase, transfers, phases)| {
-            let piece = |index: usize| (pass.run(segments.start + index, phase), &transfers[index * phases]);
-            solve_sequence(pass, goal, piece, own);
-        });
+        pass.map(
+            sequences,
+            || (),
+            |(), (own, segments, phase, transfers, phases)| {
+                let piece =
+                    |index: usize| (pass.run(segments.start + index, phase), &transfers[index * phases]);
+                solve_sequence(pass, goal, piece, own);
+            },
+        );
         Ok(Self { states, places, logs })
     }
 
@@ -96,7 +100,7 @@ pub(super) fn sequence_transfers(pass: &Pass, trajectory: usize) -> Result<Array
     ensure(!segments.is_empty(), "an open trajectory needs frames")?;
     let phases = all[segments.start].phases;
     let transfers = transfers(pass, Algebra::Sum, segments)?;
-    let multiply = |phase: usize| {
+    let multiply = |(): &mut (), phase: usize| {
         let (mut matrix, mut next) = (vec![f64::NEG_INFINITY; states * states], vec![0.0; states * states]);
         matrix.iter_mut().step_by(states + 1).for_each(|log| *log = 0.0);
         for transfer in transfers[phase..].iter().step_by(phases) {
@@ -108,7 +112,7 @@ pub(super) fn sequence_transfers(pass: &Pass, trajectory: usize) -> Result<Array
         }
         matrix
     };
-    let matrices: Vec<_> = (0..phases).into_par_iter().map(multiply).collect();
+    let matrices = pass.map((0..phases).collect(), || (), multiply);
     Ok(Array3::from_shape_fn((phases, states, states), |(phase, i, j)| matrices[phase][i * states + j]))
 }
 
@@ -132,9 +136,12 @@ fn transfers(pass: &Pass, algebra: Algebra, segments: impl Iterator<Item = usize
             .transfers(&pieces.iter().map(|&(segment, phase)| pass.run(segment, phase)).collect::<Vec<_>>())
     };
     let pieces: Vec<_> = pieces.collect();
-    let groups =
-        pieces.par_chunks(pass.chain.kernel.lanes).map_init(|| Multiplier::new(pass, algebra), multiply);
-    Ok(groups.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    let groups = pass.map(
+        pieces.chunks(pass.chain.kernel.lanes).collect(),
+        || Multiplier::new(pass, algebra),
+        multiply,
+    );
+    Ok(groups.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
 }
 
 /// Fills in the entries and exits of one sequence's pieces, of which the outer two are given.

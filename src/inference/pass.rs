@@ -115,16 +115,31 @@ impl<'a> Pass<'a> {
         let mut by_block = vec![vec![]; self.plan.blocks];
         self.plan.tasks.iter().for_each(|task| by_block[task.block].push((task, 1.0)));
         let doubled = Doubled::new(self, goal);
-        let block = |tasks: &Vec<_>| {
-            let sums = Pass { doubled: doubled.as_ref(), ..*self }.sum(goal, &boundaries, tasks)?;
+        let block = |(): &mut (), tasks: Vec<_>| {
+            let sums = Pass { doubled: doubled.as_ref(), ..*self }.sum(goal, &boundaries, &tasks)?;
             Ok(if let Some(onto) = onto { sums.projected(onto) } else { sums })
         };
-        by_block.par_iter().with_max_len(1).map(block).collect()
+        self.map(by_block, || (), block).into_iter().collect()
     }
 
     /// The logarithms of a trajectory's transfer matrices, [phase, from, to], each up to a constant.
     pub fn transfers(&self, trajectory: usize) -> Result<Array3<f64>> {
         sequence_transfers(self, trajectory)
+    }
+
+    /// `work` on each item, with a `workspace` that several share, on the threads unless the plan is small.
+    pub(super) fn map<T: Send, W, U: Send>(
+        &self,
+        items: Vec<T>,
+        workspace: impl Fn() -> W + Send + Sync,
+        work: impl Fn(&mut W, T) -> U + Send + Sync,
+    ) -> Vec<U> {
+        if self.plan.is_small {
+            let mut workspace = workspace();
+            return items.into_iter().map(|item| work(&mut workspace, item)).collect();
+        }
+        let most = items.len().div_ceil(16 * rayon::current_num_threads()).max(4);
+        items.into_par_iter().with_max_len(most).map_init(workspace, work).collect()
     }
 
     pub(super) fn run(&self, segment: usize, phase: usize) -> Run<'a> {

@@ -14,7 +14,7 @@ const GROUPS: usize = 32;
 /// Or into this many, where the cuts would cost more than idle threads.
 const FEWEST_GROUPS: usize = 4;
 const MOST_TASKS: usize = 512;
-/// In steps. It bounds what a thread keeps of its group of pieces. With few states, half of it stays in the cache.
+/// In steps. It bounds what a thread keeps of its group of pieces.
 const LONGEST_PIECE: usize = 1 << 14;
 
 #[derive(Debug, Clone, Default)]
@@ -55,9 +55,21 @@ pub struct Plan {
     pub(super) tasks: Vec<Task>,
     pub(super) blocks: usize,
     pub(super) has_cuts: bool,
+    /// Whether waking threads would cost more than a pass. It then runs on the calling thread, and needs no pool.
+    pub is_small: bool,
     /// The frames of a task, on average.
     pub(super) task_frames: usize,
     pub(super) lengths: Vec<usize>,
+}
+
+/// The length of a piece. A cut costs a few dozen steps for each state.
+fn suitable_steps(frames: usize, blocks: usize, kernel: &Kernel) -> usize {
+    let (m, in_groups) = (kernel.states, |groups: usize| frames.div_ceil(kernel.lanes * groups.max(blocks)));
+    let worth_a_cut = in_groups(FEWEST_GROUPS).clamp(256 * m, 2048 * m);
+    let fills_the_lanes = in_groups(1).max(48 * m);
+    // Few states leave little time to fetch α, so shorter pieces suit them, until their number takes up memory.
+    let longest = if m <= 4 && frames < 1 << 28 { LONGEST_PIECE / 2 } else { LONGEST_PIECE };
+    in_groups(GROUPS).max(worth_a_cut.min(fills_the_lanes)).min(longest)
 }
 
 impl Plan {
@@ -73,20 +85,18 @@ impl Plan {
             tasks: vec![],
             blocks,
             has_cuts: false,
+            is_small: false,
             task_frames: 0,
             lengths,
         };
         let frames = plan.lengths.iter().sum::<usize>() * lag.div_ceil(phase_step).min(lag) / lag;
-        // A cut costs a few dozen steps for each state.
-        let in_groups = |groups: usize| frames.div_ceil(kernel.lanes * groups.max(blocks));
-        let longest = if kernel.states <= 4 { LONGEST_PIECE / 2 } else { LONGEST_PIECE };
-        let shortest = in_groups(FEWEST_GROUPS).clamp(256 * kernel.states, 2048 * kernel.states).min(longest);
         plan.cut(
-            options.piece_steps.unwrap_or(in_groups(GROUPS).clamp(shortest, longest)),
+            options.piece_steps.unwrap_or_else(|| suitable_steps(frames, blocks, kernel)),
             &options.block_edges,
         );
-        let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16) + 32 * options.table_rows;
-        plan.deal(kernel.lanes, worth_a_task.max(frames / MOST_TASKS));
+        let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16);
+        plan.deal(kernel.lanes, (worth_a_task + 32 * options.table_rows).max(frames / MOST_TASKS));
+        plan.is_small = plan.tasks.len() <= 1 && frames <= 4 * worth_a_task;
         plan.has_cuts = plan.segments.windows(2).any(|pair| pair[0].trajectory == pair[1].trajectory);
         plan.task_frames = frames / plan.tasks.len().max(1);
         Ok(plan)

@@ -9,6 +9,7 @@ use super::arrays::sink;
 use super::dataset::Dataset;
 use super::model::Model;
 use super::{without_panic, workers};
+use crate::cancel::Cancel;
 use crate::data::Series;
 use crate::error::Result;
 use crate::inference::{Goal, InstructionSet, Kernel, OpenEnds, Pass, Plan, PlanOptions, Statistics};
@@ -38,10 +39,14 @@ impl Passes {
         work: impl FnOnce(Pass) -> Result<T> + Send,
     ) -> PyResult<T> {
         let dataset = self.dataset.get();
-        workers::run(py, dataset.threads, |cancel| {
+        let work = |cancel: &Cancel| {
             let (chain, outputs) = model.parts(self.kernel)?;
             work(Pass::new(dataset.series(), &self.plan, &chain, &*outputs, cancel)?)
-        })
+        };
+        if self.plan.is_small {
+            return without_panic(|| Ok(py.detach(|| work(&Cancel::default()))?));
+        }
+        workers::run(py, dataset.threads, work)
     }
 }
 

@@ -5,21 +5,25 @@
 
 mod aligned;
 mod doubled;
+mod doubles;
 mod instruction_set;
 mod matrices;
 mod narrow;
 mod recycled;
+mod rescaling;
 mod small;
 mod wide;
 
-use fearless_simd::{Simd, SimdFloat, f64x2, f64x4, f64x8};
+use fearless_simd::{Simd, f64x2, f64x4, f64x8};
 
 pub(crate) use aligned::Aligned;
+use doubles::{Doubles, join, rotated, rows};
 pub use instruction_set::InstructionSet;
 pub(crate) use instruction_set::with_simd;
 use matrices::Matrices;
 use narrow::Narrow;
 pub(crate) use recycled::Recycled;
+pub(crate) use rescaling::{LEAST_TRUSTED, Rescaling};
 use small::{OneRow, Small, TwoRows};
 use wide::Wide;
 
@@ -57,57 +61,6 @@ pub(crate) struct Forward<'a> {
     pub rescalings: &'a mut [Rescaling],
     /// Frames to fetch meanwhile, one of each at every step.
     pub upcoming: [Lookahead; 2],
-}
-
-/// How a lane's p was rescaled after forward steps.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Rescaling {
-    /// The power of two that p was multiplied by.
-    pub factor: f64,
-    /// The smallest entry of p before that.
-    smallest: f64,
-}
-
-pub(crate) const LEAST_TRUSTED: f64 = 1e-270;
-
-impl Rescaling {
-    /// Whether every entry of p was so large that no underflow in these steps can matter.
-    ///
-    /// T is stochastic and e ≤ 1, so what underflows never grows back: the absolute error stays
-    /// below 10⁻³⁰⁰, and is negligible beside entries of at least [`LEAST_TRUSTED`].
-    pub fn is_trusted(self) -> bool {
-        self.smallest >= LEAST_TRUSTED
-    }
-
-    /// p was divided by two to this power.
-    pub fn exponent(self) -> i64 {
-        1023 - (self.factor.to_bits() >> 52) as i64
-    }
-
-    /// The power of two that brings `largest` into [1, 2). It is finite even for zero.
-    #[inline(always)]
-    fn factor_for(largest: f64) -> f64 {
-        f64::from_bits((2046 << 52) - (largest.to_bits() & (2047 << 52)))
-    }
-
-    /// Rescales rows of `states` entries, which lie `width` apart.
-    #[inline(always)]
-    fn apply(predicted: &mut [f64], width: usize, states: usize, rescalings: &mut [Self]) {
-        for (row, rescaling) in predicted.chunks_exact_mut(width).zip(rescalings) {
-            *rescaling = Self::of(&row[..states]);
-            row.iter_mut().for_each(|value| *value *= rescaling.factor);
-        }
-    }
-
-    #[inline(always)]
-    fn of(row: &[f64]) -> Self {
-        let (mut smallest, mut largest) = (row[0], row[0]);
-        for &value in &row[1..] {
-            smallest = if value < smallest { value } else { smallest };
-            largest = if value > largest { value } else { largest };
-        }
-        Self { factor: Self::factor_for(largest), smallest }
-    }
 }
 
 /// The arguments of backward steps, last first: βₜ = Twₜ₊₁, γₜ = αₜ ∘ βₜ and wₜ = eₜ ∘ βₜ.
@@ -275,55 +228,4 @@ impl Kernel {
         assert!(!offsets.is_empty() && offsets.len() & (self.lanes - 1) == 0);
         assert!(alphas.len() == offsets.len() * self.width);
     }
-}
-
-/// A vector of doubles, loaded and stored without bounds checks.
-trait Doubles<S: Simd>: SimdFloat<S, Element = f64> {
-    /// # Safety
-    /// A whole vector must be readable at `source`.
-    #[inline(always)]
-    unsafe fn read(simd: S, source: *const f64) -> Self {
-        // SAFETY: the caller's promise.
-        Self::from_slice(simd, unsafe {
-            std::hint::assert_unchecked(!source.is_null());
-            std::slice::from_raw_parts(source, Self::LEN)
-        })
-    }
-
-    /// # Safety
-    /// A whole vector must be writable at `target`.
-    #[inline(always)]
-    unsafe fn write(self, target: *mut f64) {
-        // SAFETY: the caller's promise.
-        self.store_slice(unsafe {
-            std::hint::assert_unchecked(!target.is_null());
-            std::slice::from_raw_parts_mut(target, Self::LEN)
-        });
-    }
-}
-
-impl<S: Simd, V: SimdFloat<S, Element = f64>> Doubles<S> for V {}
-
-/// The paths of weight a × b join `others`: they add to them, or the best goes on.
-#[inline(always)]
-fn join<S: Simd, V: Doubles<S>, const BEST: bool>(a: V, b: V, others: V) -> V {
-    if BEST { (a * b).max(others) } else { a.mul_add(b, others) }
-}
-
-#[inline(always)]
-fn rows<S: Simd, V: Doubles<S>, const COUNT: usize>(simd: S, values: &[f64]) -> [V; COUNT] {
-    let mut rows = [V::splat(simd, 0.0); COUNT];
-    for (index, row) in rows.iter_mut().enumerate() {
-        *row = V::from_slice(simd, &values[index * V::LEN..][..V::LEN]);
-    }
-    rows
-}
-
-/// Entry i of each row of M states becomes its entry i + `by`, cyclically. It is one shuffle.
-#[inline(always)]
-fn rotated<S: Simd, V: Doubles<S>, const M: usize>(simd: S, vector: V, by: usize) -> V {
-    V::from_fn(simd, |index| match index % if M <= 2 { 2 } else { 4 } {
-        state if state < M => vector[index - state + (state + by) % M],
-        _ => vector[index],
-    })
 }
