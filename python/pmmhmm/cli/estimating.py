@@ -49,13 +49,13 @@ class Job:
         request, reading = self.request, self.reading.keywords()
         asked = {name: getattr(request, name) for name in CORRECTIONS}
         corrects = self.tests_corrections or any(asked.values())
-        in_colours = request.wants_fret or request.outputs == "photons"
+        in_colours = request.wants_fret or request.wants_counts
         is_treated = corrects or in_colours or request.wants_clusters or request.period is not None
         if self.scheduler is not None and not is_treated and not holds_coordinates(expand_paths(self.files)):
             return Files(self.files, **reading)
         data = read(self.files, reading, 2)[0] if in_colours else load(self.files, **reading)
         data = loaded = Trajectories(data, periods=request.period)
-        if request.wants_fret:
+        if request.wants_fret and not request.wants_counts:
             data = pmmhmm.fret(data, **request.colour_factors())
         if corrects:
             asked = asked if self.tests_corrections else {name: bool(value) for name, value in asked.items()}

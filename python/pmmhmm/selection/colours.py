@@ -22,7 +22,7 @@ _UNITS_OF_LIGHT = ("count", "photon", "a.u", "au", "adu", "hz", "cps")
 
 def find_colours(draft: Draft) -> Draft:
     data, request = draft.data, draft.request
-    if request.wants_fret:
+    if request.wants_fret or request.wants_counts:
         if data.n_columns != 2 and colour_columns(data.columns or ()) is None:
             raise InputError(
                 f"FRET needs a donor and an acceptor, but the data has {data.n_columns} column(s). "
@@ -46,8 +46,10 @@ def find_colours(draft: Draft) -> Draft:
 
 def combine_colours(draft: Draft) -> Draft:
     request = draft.request
-    if draft.kind != "colours" or request.outputs == "photons":
+    if draft.kind != "colours":
         return draft
+    if request.wants_counts:
+        return draft.decided(outputs=request.outputs)
     sample = sample_of(draft.frames)
     totals = sample.sum(axis=1)
     totals = totals[totals > 0]

@@ -29,9 +29,9 @@ def tell_kind(draft: Draft) -> Draft:
 
 
 def find_angles(draft: Draft) -> Draft:
-    if draft.kind == "labels" or any(draft.data.periods) or draft.request.outputs == "gaussian":
+    if draft.kind == "labels" or any(draft.data.periods) or draft.request.wants_rates:
         return draft
-    if draft.request.wants_rates or (found := _angle_range(sample_of(draft.data))) is None:
+    if (found := _angle_range(sample_of(draft.data))) is None:
         return draft
     angles = Trajectories(draft.data, periods=[found] * draft.data.n_columns)
     return draft.decided(

@@ -24,10 +24,10 @@ _TO_FIT_RATES = 'To fit rates on levels all the same, use scheme="auto" (--schem
 
 def look_for_levels(draft: Draft) -> Draft:
     request = draft.request
-    can_have_levels = draft.kind in ("signal", "colours") or request.outputs == "photons"
-    if request.wants_rates and (not can_have_levels or any(draft.frames.periods)):
+    can_have_levels = draft.kind in ("signal", "colours") and not any(draft.frames.periods)
+    if request.wants_rates and not can_have_levels:
         raise InputError("A scheme needs one signal or two colours, and not angles or features.")
-    if request.is_literal or not can_have_levels or any(draft.frames.periods):
+    if request.is_literal or not can_have_levels:
         return draft
     if tuned := listing(request.options_of_a_lag()):
         if request.wants_rates:
@@ -54,7 +54,7 @@ def look_for_levels(draft: Draft) -> Draft:
 def levels_of(draft: Draft) -> SchemeChoice | None:
     """A quick model with a state on each level, or on the scheme that was given."""
     request = draft.request
-    outputs = request.outputs if request.fits_signal else "photons" if draft.kind == "colours" else "gaussian"
+    outputs = draft.outputs if draft.kind == "colours" else request.outputs or "gaussian"
     part = excerpt(draft.frames, _MOST_FRAMES)
     with collect_warnings():  # the final fit raises those that still hold
         return fit_levels(part, outputs=outputs, **rate_options(draft), threads=draft.running.get("threads"))

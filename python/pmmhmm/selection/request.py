@@ -62,8 +62,8 @@ class Request:
                 "A scheme or an exposure is fitted to the signal itself, at a lag of one frame. Leave out "
                 "the lag, the bins and the clusters, or else the scheme and the exposure."
             )
-        if self.fret is False and self.colour_factors():
-            raise InputError("gamma, leakage and direct belong to FRET, which is turned off. Leave them out.")
+        if self.colour_factors() and (self.fret is False or self.wants_counts):
+            raise InputError("gamma, leakage and direct correct an efficiency, and none is fitted here.")
 
     @property
     def wants_clusters(self) -> bool:
@@ -76,6 +76,11 @@ class Request:
     @property
     def wants_fret(self) -> bool:
         return bool(self.fret or self.colour_factors())
+
+    @property
+    def wants_counts(self) -> bool:
+        """Whether two colours are to be fitted as they are."""
+        return bool(self.outputs == "photons")
 
     @property
     def wants_signal(self) -> bool:
