@@ -39,13 +39,8 @@ def jobs(workload: str) -> dict[str, Callable[[], float]]:
     nanoseconds = 1e9 / sum(map(len, data))
     start = early_model(data, *shape)
 
-    def fit(frames: object = data, **options: object) -> pmmhmm.HMM:
-        return pmmhmm.fit(frames, *shape, threads=THREADS, **quiet, **options)
-
-    @functools.cache
-    def signal() -> list[np.ndarray]:
-        rng = np.random.default_rng(0)
-        return [labels + rng.random(len(labels)) for labels in data]
+    def fit() -> pmmhmm.HMM:
+        return pmmhmm.fit(data, *shape, threads=THREADS, **quiet)
 
     def bootstrap() -> object:
         return pmmhmm.uncertainty(model, data, seed=0, threads=THREADS, **quiet).interval("timescales")
@@ -57,9 +52,16 @@ def jobs(workload: str) -> dict[str, Callable[[], float]]:
         "posteriors": lambda: nanoseconds * seconds(lambda: model.posteriors(data, threads=THREADS)),
         "fit": lambda: seconds(fit),
         "bootstrap": lambda: seconds(bootstrap),
-        "gaussian": lambda: seconds(functools.partial(fit, signal(), outputs="gaussian")),
+        "gaussian": gaussian_fit,
         "analyze": lambda: seconds(lambda: pmmhmm.analyze(data, threads=THREADS, **quiet)),
     }
+
+
+def gaussian_fit() -> float:
+    """It has a signal of its own, so it stands in the first column alone."""
+    trace = systems.force_trace(length=3_000_000)
+    options = {"outputs": "gaussian", "threads": THREADS, "progress": False}
+    return seconds(lambda: pmmhmm.fit(trace.trajectories, trace.n_states, trace.lag, **options))
 
 
 def seconds(job: Callable[[], object]) -> float:
