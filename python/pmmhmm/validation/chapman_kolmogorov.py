@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import math
 import numbers
+import os
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.data.units import Time
@@ -16,6 +20,7 @@ from pmmhmm.errors import DataWarning, InputError, LimitError, collect_warnings,
 from pmmhmm.estimation.pmm_support import longest_useful_lag
 from pmmhmm.estimation.prepared_data import PreparedData, prepared_for
 from pmmhmm.inference.blocks import time_blocks
+from pmmhmm.inference.frames import thread_count
 from pmmhmm.models.hmm import HMM
 from pmmhmm.models.markov_model import FULL_SPECTRUM_STATES
 from pmmhmm.models.msm import MSM
@@ -30,6 +35,7 @@ TOLERANCE = 0.1
 _MOST_BLOCKS, _FAIR_BLOCKS, _FEWEST_BLOCKS = 32, 12, 4
 _LAGS_IN_A_BLOCK = 4
 _N_TIMES = 10
+_MOST_THREADS = 4
 _TIMESCALES_COVERED = 2.0
 _MOST_SETS_OF_AN_MSM = 10
 
@@ -99,13 +105,15 @@ def chapman_kolmogorov_prepared(
     n_sets = _number_of_sets(model, n_sets)
     forecast = Forecast.of(model, prepared, n_sets)
     wanted = _default_lags(prepared, model, n_times) if lags is None else _checked_lags(model, lags)
-    measured = {}
-    for lag in wanted:
-        if (residuals := _residuals(prepared, model, forecast, lag)) is not None:
-            measured[lag] = Measured(
-                residuals.eigenvalues(n_sets - 1), residuals.sets(), residuals.norm(), residuals.n_blocks
-            )
-        elif lags is not None or lag == model.lag:
+    measure, measured = partial(_measure, prepared, model, forecast, n_sets), {}
+    workers = min(thread_count(prepared.threads) or os.cpu_count() or 1, _MOST_THREADS)
+    with ThreadPoolExecutor(workers) as pool:
+        for start in range(0, len(wanted), workers):  # few at once, which bounds the memory of the counts
+            some = wanted[start : start + workers]
+            found = pool.map(measure, some, (_block_counts(prepared, lag) for lag in some))
+            measured |= {lag: each for lag, each in zip(some, found, strict=True) if each is not None}
+    for lag in [model.lag] if lags is None else wanted:
+        if lag not in measured:
             raise InputError(
                 f"The data has too few pairs of frames {lag:,} apart to test the model there. "
                 "Pass longer trajectories, or use shorter lags."
@@ -119,20 +127,31 @@ def chapman_kolmogorov_prepared(
     return judge(measured, model, tolerance, widening)
 
 
-def _residuals(prepared: PreparedData, model: HMM | MSM, forecast: Forecast, lag: int) -> Residuals | None:
-    """None if there are not even two blocks to compare."""
+def _block_counts(prepared: PreparedData, lag: int) -> list[sparse.csr_array]:
     if lag >= prepared.lengths.max():
-        return None
+        return []
     n_blocks = int(np.clip(prepared.n_frames // (_LAGS_IN_A_BLOCK * lag), _FEWEST_BLOCKS, _MOST_BLOCKS))
-    blocks = prepared.block_counts(lag, time_blocks(prepared.lengths, n_blocks))
-    blocks = [counts for counts in map(forecast.grouped, blocks) if counts.sum()]
+    return prepared.block_counts(lag, time_blocks(prepared.lengths, n_blocks))
+
+
+def _measure(
+    prepared: PreparedData,
+    model: HMM | MSM,
+    forecast: Forecast,
+    n_sets: int,
+    lag: int,
+    counted: list[sparse.csr_array],
+) -> Measured | None:
+    """None if there are not even two blocks to compare."""
+    blocks = [counts for counts in map(forecast.grouped, counted) if counts.sum()]
     if len(blocks) < 2:
         return None
     pairs = np.maximum(prepared.lengths - lag, 0.0)
     typical = pairs @ pairs / pairs.sum()
     # A jump shows in as many pairs as span it, unless its trajectory has fewer or it is forgotten sooner.
     overlap = min(lag, typical, max(_slowest(model), 1.0))
-    return Residuals(forecast, blocks, lag // model.lag, math.ceil(typical / model.lag), overlap)
+    residuals = Residuals(forecast, blocks, lag // model.lag, math.ceil(typical / model.lag), overlap)
+    return Measured(residuals.eigenvalues(n_sets - 1), residuals.sets(), residuals.norm(), len(blocks))
 
 
 def _slowest(model: HMM | MSM) -> float:

@@ -68,10 +68,6 @@ class Residuals:
         self._later = forecast.outputs_after(steps, self._ends.sum(axis=0), span)
         self._shares = self._starts.sum(axis=1) / self._starts.sum()
 
-    @property
-    def n_blocks(self) -> int:
-        return len(self._blocks)
-
     def sets(self) -> Estimate:
         """The probabilities (s, s) to go from each metastable set to each."""
         sets = self._forecast.sets
