@@ -36,7 +36,19 @@ def class_lines(name, kind):
 
 
 BUILT_BY_USERS = [
-    getattr(pmmhmm, name) for name in ("Trajectories", "Bins", "HMM", "MSM", "Discrete", "Gaussian", "Files")
+    getattr(pmmhmm, name)
+    for name in (
+        "Trajectories",
+        "Bins",
+        "HMM",
+        "MSM",
+        "Discrete",
+        "Gaussian",
+        "VonMises",
+        "Photons",
+        "Scheme",
+        "Files",
+    )
 ]
 
 

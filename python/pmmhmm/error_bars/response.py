@@ -93,7 +93,7 @@ def _deepen(
     space: _Subspace, images: list[Floats], n_chain: int, jacobian_times: Callable[[Floats], Floats]
 ) -> None:
     """Add the directions into which most of the chain's response leaks, while they make a difference."""
-    before = np.inf
+    before = np.full(n_chain, np.inf)
     while len(space.basis) < space.room:
         moved = np.array(images)
         inside = moved @ space.basis.T

@@ -201,8 +201,10 @@ def _sample(
     rng: np.random.Generator,
     progress: bool | None,
 ) -> Uncertainty:
-    models, n_blocks, *mixing = _SAMPLERS[model._estimator](prepared, model, method, count, rng, progress)
-    return Uncertainty(model, method, models, n_blocks, prepared.n_frames * model.dt / n_blocks, *mixing)
+    drawn = _SAMPLERS[model._estimator](prepared, model, method, count, rng, progress)
+    block_length = prepared.n_frames * model.dt / drawn.n_blocks
+    mixing = drawn.r_hat, drawn.effective_samples
+    return Uncertainty(model, method, drawn.models, drawn.n_blocks, block_length, *mixing)
 
 
 def _sample_count(n_samples: int, model: HMM | PMM) -> int:

@@ -67,14 +67,15 @@ def anchored(prepared: PreparedData, fitted: HMM, decay: Decay) -> HMM:
         decay.products.sum(axis=0),
     )
     expect = prepared.e_step(fitted.n_states, lag).statistics
-    parameters, history, converged = from_model(prepared, fitted, lag), [], False
+    parameters, converged = from_model(prepared, fitted, lag), False
+    history: list[float] = []
     statistics = expect(parameters)
     while not converged and len(history) < _MOST_ITERATIONS:
         previous, parameters = parameters, anchor.maximise(statistics, parameters, products)
         statistics = expect(parameters)
         history.append(anchor.m_step.objective(statistics, parameters))
-        leaving = [1 - each.transitions.diagonal() for each in (previous, parameters)]
-        converged = np.allclose(*leaving, rtol=_TOL, atol=1e-12)
+        left, leaves = (1 - each.transitions.diagonal() for each in (previous, parameters))
+        converged = np.allclose(left, leaves, rtol=_TOL, atol=1e-12)
     order = state_order(prepared, parameters)
     parameters, counts = parameters.reordered(order), statistics.transitions[np.ix_(order, order)]
     with collect_warnings() as warnings:

@@ -38,7 +38,8 @@ def triple_moments(prepared: PreparedData, lag: int, rank: int, blocks: Blocks) 
 
 def _moments(functions: Floats, first: Integers, second: Integers, third: Integers) -> Floats:
     """For each function of the first label, its sums with all pairs of later functions, and by label."""
-    (n, rank), products = functions.shape, 0.0
+    n, rank = functions.shape
+    products = np.zeros((rank, rank**2))
     step = max(_PRODUCTS_AT_ONCE // rank**2, 256)
     starts, middles, ends = (functions.T.take(labels, axis=1) for labels in (first, second, third))
     for part in (slice(start, start + step) for start in range(0, len(first), step)):

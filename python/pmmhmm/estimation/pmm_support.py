@@ -80,10 +80,8 @@ def supported_processes(
     Any matrix has leading eigenvectors, so each is tried on counts that did not choose it: a real process
     is still correlated with itself after twice the lag, and one made of noise hardly is.
     """
-    most = min(most, np.count_nonzero(prepared.label_counts) - 1)
-    first, functions = leading_functions(
-        compact(prepared.transition_counts(lag, every)), int(most), by_modulus
-    )
+    most = min(int(most), int(np.count_nonzero(prepared.label_counts)) - 1)
+    first, functions = leading_functions(compact(prepared.transition_counts(lag, every)), most, by_modulus)
     blocks = prepared.block_counts(
         2 * lag, time_blocks(prepared.lengths, _BLOCKS if every == 1 else _BLOCKS // 2), every
     )

@@ -293,7 +293,8 @@ class HMM(ObservedModel):
     ) -> HMM:
         """Another model of the same data, at the same lag."""
         names = ("discretisation", "preparation", "columns", "signal_name", "signal_unit")
-        shared = {name: getattr(self, name) for name in names} | {"dt": (self.dt, self.time_unit)}
+        shared: dict[str, Any] = {name: getattr(self, name) for name in names}
+        shared["dt"] = self.dt, self.time_unit
         return HMM(chain, outputs, self.lag, initial_distribution=initial, fit_info=fit_info, **shared)
 
     @cached

@@ -136,7 +136,7 @@ class PMM(Model):
 
     @classmethod
     def _unpacked(cls, header: Header, arrays: Arrays, **common: Any) -> PMM:
-        stored = {name: arrays[name] for name in cls._STORED}
+        stored: dict[str, Any] = {name: arrays[name] for name in cls._STORED}
         return cls(**stored | common, equilibrium=header.get("equilibrium", True))
 
     def __repr__(self) -> str:

@@ -252,7 +252,7 @@ def _floored(means: Floats, covariances: Floats, data: DataSummary) -> Gaussian:
 
 
 def _inside(bounds: Floats, frames: Floats) -> np.ndarray:
-    return ((frames >= bounds[:, 0]) & (frames <= bounds[:, 1])).all(axis=1)
+    return np.all((frames >= bounds[:, 0]) & (frames <= bounds[:, 1]), axis=1)
 
 
 def _scaled_inside(spread: Floats, bounds: Floats, frames: Floats) -> Floats:

@@ -126,9 +126,8 @@ def _count_minus_ones(data: Trajectories, _offsets: Integers) -> int:
         while end and (array[max(end - _CHUNK, 0) : end] == -1).all():
             end = max(end - _CHUNK, 0)
         end -= int(np.argmax(array[max(end - _CHUNK, 0) : end][::-1] != -1)) if end else 0
-        count += sum(
-            np.count_nonzero(array[:end][start : start + _CHUNK] == -1) for start in range(0, end, _CHUNK)
-        )
+        for start in range(0, end, _CHUNK):
+            count += int(np.count_nonzero(array[:end][start : start + _CHUNK] == -1))
     return count
 
 

@@ -182,4 +182,4 @@ def _lie_in_a_row(model: HMM) -> bool:
     """Whether each state holds one range of the labels, as it does if they are counts."""
     common = model.label_distribution > 0.1 / len(model.labels)
     homes = model.memberships.argmax(axis=1)[common][np.argsort(model.labels[common])]
-    return np.count_nonzero(np.diff(homes)) < model.n_states
+    return bool(np.count_nonzero(np.diff(homes)) < model.n_states)

@@ -105,7 +105,8 @@ def chapman_kolmogorov_prepared(
     n_sets = _number_of_sets(model, n_sets)
     forecast = Forecast.of(model, prepared, n_sets)
     wanted = _default_lags(prepared, model, n_times) if lags is None else _checked_lags(model, lags)
-    measure, measured = partial(_measure, prepared, model, forecast, n_sets), {}
+    measure = partial(_measure, prepared, model, forecast, n_sets)
+    measured: dict[int, Measured] = {}
     workers = min(thread_count(prepared.threads) or os.cpu_count() or 1, _MOST_THREADS)
     with ThreadPoolExecutor(workers) as pool:
         for start in range(0, len(wanted), workers):  # few at once, which bounds the memory of the counts

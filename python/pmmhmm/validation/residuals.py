@@ -57,7 +57,7 @@ class Residuals:
         self, forecast: Forecast, blocks: list[Matrix], steps: int, span: int, overlap: float
     ) -> None:
         self._forecast, self._overlap, self._blocks = forecast, overlap, blocks
-        self._total = sum(blocks[1:], blocks[0])
+        self._total: sparse.csr_array = sum(blocks[1:], blocks[0])
         self._starts, self._ends = margins(blocks)
         self._occupancies = forecast.occupancies(self._starts, span)
         self._occupancy = self._occupancies.sum(axis=0)
@@ -85,7 +85,7 @@ class Residuals:
 
     def eigenvalues(self, count: int) -> Estimate:
         """The leading eigenvalues (count,) of the symmetrised counts; NaN where the predicted have faded."""
-        seen = np.count_nonzero((self._starts + self._ends).sum(axis=0))
+        seen = int(np.count_nonzero((self._starts + self._ends).sum(axis=0)))
         predicted, expected_functions = self._predicted_spectrum(min(count, seen - 1))
         with collect_warnings():  # of eigenvalues that crowd together, as those of noise do
             observed, functions = leading_functions(self._total, len(predicted))

@@ -42,7 +42,9 @@ def tabulate(
     """
     stride, models = stride_of(scanner.prepared, whole), list(map(scanner.models.get, lags))
     equilibrium = not compared or _is_in_equilibrium(scanner)
-    others = {"MSM": _msm_timescales, "PMM": partial(_pmm_timescales, equilibrium, known)} if compared else {}
+    others: dict[str, Callable[..., Floats]] = {}
+    if compared:
+        others = {"MSM": _msm_timescales, "PMM": partial(_pmm_timescales, equilibrium, known)}
     rows = {lag: _row(scanner, lag, others, interval) for lag in sorted(set(lags))}
     hmm, msm, pmm, low, high = np.stack([rows[lag] for lag in lags], axis=1)
     return LagScan(
