@@ -48,7 +48,12 @@ def test_the_curves_are_those_of_dense_matrices(labels):
         weights = OUTPUTS / OUTPUTS.sum(axis=0)
         occupancy = np.linalg.solve(weights @ OUTPUTS.T, weights @ seen.sum(axis=1))
         joint = OUTPUTS.T * occupancy
-        predicted = (joint * (seen.sum(axis=1) / joint.sum(axis=1))[:, None]) @ power @ OUTPUTS
+        frames = np.bincount(labels) / len(labels)
+        shift = seen.sum(axis=0) - frames
+        within_states = shift - np.linalg.solve(weights @ OUTPUTS.T, weights @ shift) @ OUTPUTS
+        later = OUTPUTS * (1 + within_states / frames)
+        later /= later.sum(axis=1, keepdims=True)
+        predicted = (joint * (seen.sum(axis=1) / joint.sum(axis=1))[:, None]) @ power @ later
         assert test.norm[row] == pytest.approx(linalg.norm(seen - predicted) / linalg.norm(seen), rel=1e-6)
     for compared in (test.timescales, test.sets):
         assert (compared.low < compared.observed).all() and (compared.observed < compared.high).all()
@@ -161,7 +166,7 @@ def test_the_published_models_pass(shared_data):
 
 def test_trajectories_of_one_step_are_said_to_show_little():
     with pytest.warns(DataWarning, match="only at its own lag"):
-        assert chapman_kolmogorov(TRUTH, short_runs(0, 2, 5000, [1, 0, 0])).passed
+        assert chapman_kolmogorov(TRUTH, list(short_runs(0, 2, 5000, [1, 0, 0]))).passed
 
 
 @pytest.mark.parametrize(

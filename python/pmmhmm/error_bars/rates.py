@@ -83,9 +83,8 @@ def _reweighted(
     # Under a true model the ratios scatter about 1. Far lower ones are of jumps too few for blocks to show.
     ratios = np.where(ratios < max(0.8 * (1 - min(size / n_blocks, 1) ** 0.5) ** 2, 0.5), 1.0, ratios)
     student = np.sqrt((n_blocks - 1) / rng.chisquare(n_blocks - 1, (count, 1)))
-    errors = (
-        student * rng.standard_normal((count, size)) * np.sqrt(ratios) @ (curvature.spread @ directions).T
-    )
+    spread = curvature.spread @ (directions * np.sqrt(ratios)) @ directions.T
+    errors = student * rng.standard_normal((count, size)) @ spread.T
     positions, squared = fit.position + errors, coordinates.squared
     least = _NEAR_ZERO * likelihood.scales(fit)[squared]
     positions[:, squared] = np.maximum(positions[:, squared], least)

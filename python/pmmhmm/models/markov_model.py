@@ -165,7 +165,7 @@ class MarkovModel(Model):
         """A state or a list of them, with the names among them replaced by indices."""
         if isinstance(states, list | tuple | set):
             return [self._indices(state) for state in states]
-        if not isinstance(states, str):
+        if not isinstance(states, str) or states.isdigit():  # digits could mean a label or an index
             return states
         if states not in self.state_names:
             raise InputError(f"there is no state {states!r}; the states are {listing(self.state_names)}")

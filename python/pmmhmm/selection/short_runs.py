@@ -45,10 +45,18 @@ def is_sharp(errors: Floats, prepared: PreparedData, fitted: HMM) -> bool:
     return bool((errors < np.hypot(_LITTLE_NOISIER * own, _USUAL_BIAS)).all())
 
 
-def sharp_lags(errors: dict[int, Floats], drifts: dict[int, float]) -> list[int]:
+def sharp_lags(scanner: Scanner, drifts: dict[int, float]) -> list[int]:
     """The lags on the plateau, from one that is well into it, as far as that costs little precision."""
-    level = {lag: error.mean() for lag, error in sorted(errors.items()) if drifts[lag] <= LEVEL}
-    far_enough = _WELL_INTO * min((lag for lag in level if drifts[lag] <= FLAT), default=np.inf)
+    level = {lag: error.mean() for lag, error in sorted(scanner.errors.items()) if drifts[lag] <= LEVEL}
+    flat = [lag for lag in level if drifts[lag] <= FLAT and _has_steady_populations(scanner, lag)]
+    far_enough = _WELL_INTO * min(flat, default=np.inf)
     sharp = [lag for lag in level if level[lag] <= _LITTLE_NOISIER * min(level.values())]
     first = max((lag for lag in sharp if lag <= far_enough), default=min(sharp, default=0))
     return [lag for lag in level if lag >= first]
+
+
+def _has_steady_populations(scanner: Scanner, lag: int) -> bool:
+    """They are extrapolated from runs out of equilibrium, and settle at a later lag than the timescales."""
+    later = min((other for other in scanner.models if other >= 2 * lag), default=lag)
+    here, there = (np.sort(scanner.models[each].stationary_distribution) + 1e-300 for each in (lag, later))
+    return bool(np.abs(np.log(there / here)).max() <= FLAT + scanner.errors[later].max())

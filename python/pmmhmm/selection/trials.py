@@ -138,7 +138,7 @@ class Trials:
     def _by_merit(self, scanner: Scanner) -> list[int]:
         """The best lag, and then the longer ones on the plateau."""
         moves = plateau.drifts(scanner.models, scanner.errors)
-        ranked = sharp_lags(scanner.errors, moves) or plateau.lags_by_merit(moves)
+        ranked = sharp_lags(scanner, moves) or plateau.lags_by_merit(moves)
         best, *others = [self.lag] if self.lag else ranked
         return [best, *(lag for lag in others if lag > best and moves[lag] <= plateau.LEVEL)]
 

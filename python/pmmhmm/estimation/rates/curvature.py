@@ -79,7 +79,8 @@ def rough_spread(likelihood: Likelihood, fit: RateFit, on_part: RateFit) -> Floa
 def _spread(hessian: Floats, free: Integers, scales: Floats) -> Floats:
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     spread = np.zeros((len(scales), len(free)))
-    spread[free] = scales[free, None] * vectors / np.sqrt(np.abs(values) + _FLATTEST)
+    # The symmetric root, since rounding can turn the eigenvectors, and a seed must give the same samples.
+    spread[free] = scales[free, None] * (vectors / np.sqrt(np.abs(values) + _FLATTEST)) @ vectors.T
     return spread
 
 
