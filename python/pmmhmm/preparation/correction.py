@@ -30,7 +30,7 @@ _PARTS: dict[str, Any] = {
 }
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Correction(Preparation):
     """Dark frames become missing, then the baseline is subtracted, then the levels are moved to `levels`.
 
@@ -46,6 +46,10 @@ class Correction(Preparation):
     drift: Drift | None = None
     own_levels: OwnLevels | None = None
     record: Corrections | None = None
+
+    def __repr__(self) -> str:
+        done = [name for name in ("bleaching", "drift", "own_levels") if getattr(self, name)]
+        return f"<Correction: {', '.join(done) or 'none was needed'}>"
 
     def _apply(self, data: Any, threads: int | None = None) -> Trajectories:
         signal = as_signal(data, None if self.two_colours else 1)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -90,8 +90,8 @@ class Fret(Preparation):
     leakage: float = 0.0
     direct: float = 0.0
     columns: tuple[str, ...] = ()
-    record: Corrections | None = None
-    photons: float = math.inf
+    record: Corrections | None = field(default=None, repr=False)
+    photons: float = field(default=math.inf, repr=False)
 
     def efficiency(self, donor: Floats, acceptor: Floats) -> Floats:
         sensitised, quenched = acceptor - self.leakage * donor, self.gamma * donor
