@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, overload
 
 import numpy as np
@@ -365,6 +366,8 @@ def _texts(values: Any) -> tuple[str, ...] | None:
 def _common_width(arrays: tuple[np.ndarray, ...]) -> int:
     if not arrays:
         raise InputError("There is no data. Pass one array, or a list with an array per trajectory.")
+    if set(map(attrgetter("ndim"), arrays)) == {1}:
+        return 1
     shapes = [array.shape[1:] for array in arrays]
     if len(set(shapes)) > 1:
         odd = next(index for index, shape in enumerate(shapes) if shape != shapes[0])

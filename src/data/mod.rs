@@ -16,7 +16,7 @@ pub use bins::{BinCounts, Bins};
 pub use codebook::Codebook;
 pub(crate) use interleave::interleave_labels;
 pub(crate) use lookahead::{Lookahead, fetch};
-pub use scan::scan_labels;
+pub use scan::{has_only, scan_labels};
 pub use series::{Element, Run, Series, Shape};
 pub use sets::linked_sets;
 pub use sink::Sink;

@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{Run, Series, shares, stretches};
+use super::{Codebook, Run, Series, shares, stretches};
 use crate::cancel::Cancel;
 use crate::error::{Error, Result};
 
@@ -37,6 +37,20 @@ impl Histogram {
             *self.large.entry(label).or_default() += 1;
         }
     }
+}
+
+/// Whether every frame is one of the codebook's labels. It is several times quicker than counting them.
+pub fn has_only(codebook: &Codebook, data: &[Series], cancel: &Cancel) -> Result<bool> {
+    let (frames, missing) = (data.iter().map(Series::frames).sum(), codebook.labels() as u32);
+    let check = |share| {
+        let mut codes = vec![];
+        stretches(data, share).all(|(trajectory, frames)| {
+            codebook.encode(Run::new(data, trajectory, frames, 1), &mut codes);
+            !codes.contains(&missing) && cancel.check().is_ok()
+        })
+    };
+    let holds = shares(0..frames, 1 << 16).into_par_iter().all(check);
+    cancel.check().map(|()| holds)
 }
 
 /// The distinct labels in rising order, each with its count. The error names the first bad frame.

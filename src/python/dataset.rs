@@ -8,7 +8,7 @@ use super::arrays::Borrowed;
 use super::workers;
 use crate::counts::PairCounter;
 use crate::data::{
-    self, BinCounts, Bins, Series, Summary, count_outside, extremes, linked_sets, scan_labels,
+    self, BinCounts, Bins, Series, Summary, count_outside, extremes, has_only, linked_sets, scan_labels,
 };
 use crate::error::Error;
 
@@ -61,6 +61,10 @@ impl Dataset {
     #[new]
     fn new(arrays: Vec<Bound<PyUntypedArray>>, threads: usize) -> PyResult<Self> {
         Ok(Self { arrays: Borrowed::new(arrays)?, threads })
+    }
+
+    fn has_only(&self, py: Python, codebook: &Codebook) -> PyResult<bool> {
+        workers::run(py, self.threads, |cancel| has_only(&codebook.0, self.series(), cancel))
     }
 
     fn scan_labels<'py>(

@@ -6,6 +6,7 @@ import math
 import numbers
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,14 @@ def numeric_array(values: Any, name: str) -> np.ndarray:
     if kind not in "iuf":
         raise InputError(f"{name} holds values of type {array.dtype}, but frames must be real numbers.")
     return array
+
+
+def are_plain_vectors(items: Sequence[Any]) -> bool:
+    """Whether all are trajectories of one column as they stand. It is quick on 100,000 of them."""
+    if set(map(type, items)) != {np.ndarray} or set(map(attrgetter("ndim"), items)) != {1}:
+        return False
+    dtypes = set(map(attrgetter("dtype"), items))
+    return all(dtype.kind in "iu" or dtype in (np.float32, np.float64) for dtype in dtypes)
 
 
 def trajectory_array(values: Any, name: str) -> np.ndarray:

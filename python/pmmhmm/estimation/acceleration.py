@@ -11,7 +11,9 @@ from pmmhmm._types import Floats
 _LONGEST_MEMORY = 12
 _MEMORY_NUMBERS = 1 << 22
 _LONGEST_STRETCH = 64.0
-_FAST_DECAY = 0.3  # while each EM step gains less than this share of the last, EM needs no help
+_FAST_DECAY = 0.1  # while each EM step gains less than this share of the last, EM needs no help
+_RECENT = 4  # moves, for the curvature along single coordinates
+_LEAST_CURVATURE = 0.1  # as a share of the information; the estimate is rough
 
 
 @dataclass(eq=False)
@@ -32,11 +34,16 @@ class Accelerator:
         if self.position is not None and self.gradient is not None:
             self._learn(position - self.position, self.gradient - gradient, information)
         self.position, self.gradient = position, gradient
-        previous_gain, self.em_gain = self.em_gain, float(gradient @ em_step)
-        if self.em_gain < _FAST_DECAY * previous_gain or (not self.moves and self.stretch == 1.0):
+        em_gain = float(gradient @ em_step)
+        is_idle, self.em_gain = self.is_idle(em_gain), em_gain
+        if is_idle or (not self.moves and self.stretch == 1.0):
             return None
         step = self._quasi_newton_step(gradient, information) if self.moves else self.stretch * em_step
         return position + em_step + self.trust * (step - em_step)
+
+    def is_idle(self, em_gain: float) -> bool:
+        """Whether a next EM step of this gain would be left as it is."""
+        return em_gain < _FAST_DECAY * self.em_gain
 
     def reject(self) -> None:
         self.position = None
@@ -63,7 +70,20 @@ class Accelerator:
         for move, bend, curvature in reversed(pairs):
             shares.append(move @ step / curvature)
             step -= shares[-1] * bend
-        step /= information
+        step /= information * self._observed_shares(information)
         for move, bend, curvature in pairs:
             step += (shares.pop() - bend @ step / curvature) * move
         return step
+
+    def _observed_shares(self, information: Floats) -> Floats:
+        """How much of each coordinate's information the data holds, judged by the recent moves.
+
+        Rare outputs are thousands of nearly separate problems, each with its own pace. A few pairs of vectors
+        cannot describe that, but a diagonal can.
+        """
+        expected, found = np.full((2, len(information)), 1e-300)
+        for move, bend in zip(self.moves[-_RECENT:], self.bends[-_RECENT:], strict=True):
+            full_bend = information * move
+            weight = 1 / (move @ full_bend)
+            expected, found = expected / 2 + weight * full_bend**2, found / 2 + weight * bend**2
+        return np.sqrt(found / expected).clip(_LEAST_CURVATURE, 1.0)

@@ -49,15 +49,14 @@ class EM:
         return cls(expect, m_step, first, Accelerator() if accelerate else None)
 
     def run(self, tol: float, max_iter: int, after_iteration: Callable[[EM], None] = lambda _: None) -> EM:
-        """Iterate until the last step and the next both gain less than `tol`, or `max_iter` in all."""
+        """Iterate until steps gain less than `tol`, or `max_iter` in all."""
         while True:
             current, statistics = self.best.parameters, self.best.statistics
             plain = self.m_step.maximise(statistics, current)
             position = self.m_step.coordinates(current)
             em_step = self.m_step.coordinates(plain) - position
             information = self.m_step.information(statistics, current)
-            # A poor extrapolation can gain little far from the optimum, so EM's own step must be small too.
-            self.converged = abs(self.gain) < tol and float(em_step @ (information * em_step)) / 2 < tol
+            self.converged = self._has_converged(float(em_step @ (information * em_step)), tol)
             if self.converged or len(self.history) >= max_iter:
                 return self
             proposal = self.accelerator.propose(position, em_step, information) if self.accelerator else None
@@ -69,6 +68,13 @@ class EM:
                 self.accelerator.reject()
             self.history.append(self.best.objective)
             after_iteration(self)
+
+    def _has_converged(self, most_gain: float, tol: float) -> bool:
+        """EM's own next step would gain between half of `most_gain` and all of it."""
+        if self.history and self.accelerator and self.accelerator.is_idle(most_gain) and most_gain < tol / 2:
+            return True  # that step would be the last
+        # A poor extrapolation can gain little far from the optimum, so EM's own step must be small too.
+        return abs(self.gain) < tol and most_gain / 2 < tol
 
 
 def evaluate(parameters: Parameters, expect: Expectation, m_step: MStep) -> Estimate:

@@ -20,7 +20,8 @@ _WARM_UP_FRAMES_PER_PARAMETER = 100
 _WARM_UP_ITERATIONS = 100
 _LEAST_THINNING = 3  # of the data, for a warm-up to pay
 _FAIR_SHARE = 0.5  # of its share of the whole, that each state must have in a part
-_WARM_UP_TOL = 0.3  # the optimum of part of the data is only near that of the whole anyway
+_WARM_UP_TOL = 0.3
+_TOL_PER_PARAMETER = 0.02  # the optimum of a part is about half a unit for each from that of the whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,8 @@ class Starter:
             return guesses[0]
         expect = (little or self.prepared.e_step(self.n_states, self.lag)).statistics
         runs = [EM.starting_at(guess, expect, self.m_step, self.accelerate) for guess in guesses]
-        ends = [em.run(_WARM_UP_TOL, _WARM_UP_ITERATIONS).best for em in runs]
+        tol = max(_WARM_UP_TOL, (little is not None) * _TOL_PER_PARAMETER * guesses[0].outputs._size)
+        ends = [em.run(tol, _WARM_UP_ITERATIONS).best for em in runs]
         warm = max(ends, key=lambda each: each.objective).parameters
         # What that data did not show must not start so near to zero that EM cannot bring it back.
         transitions = warm.transitions + (little is not None) * self.lag / self.prepared.n_frames

@@ -32,7 +32,7 @@ def posteriors(
     threads: int | None = None,
 ) -> list[np.ndarray]:
     arrays = _destination(out, data, (parameters.n_states,), np.float64)
-    if any(array.dtype.kind != "f" for array in arrays):
+    if out is not None and any(array.dtype.kind != "f" for array in arrays):
         raise InputError("Posteriors are probabilities, so out needs arrays of float32 or float64.")
     _passes(parameters, data, lag, threads).write_posteriors(parameters, arrays)
     return arrays
@@ -46,7 +46,7 @@ def viterbi(
     threads: int | None = None,
 ) -> list[np.ndarray]:
     arrays = _destination(out, data, (), np.int32)
-    for dtype in {array.dtype for array in arrays}:
+    for dtype in set() if out is None else {array.dtype for array in arrays}:
         if dtype.kind == "b" or (dtype.kind in "iu" and np.iinfo(dtype).max < parameters.n_states - 1):
             raise InputError(
                 f"out has type {dtype}, which cannot number {parameters.n_states} states. Use int16."

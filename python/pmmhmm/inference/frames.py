@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -50,7 +51,7 @@ class Frames:
 
 
 class LabelFrames(Frames):
-    """Labels, checked and counted in one pass.
+    """Labels, checked and counted.
 
     Attributes
     ----------
@@ -70,13 +71,20 @@ class LabelFrames(Frames):
                 'outputs="gaussian".'
             )
         super().__init__(data, threads)
-        seen, counts = self._scan()
-        self.labels = seen if labels is None else np.ascontiguousarray(labels, dtype=np.int64)
+        self.labels = self._seen[0] if labels is None else np.ascontiguousarray(labels, dtype=np.int64)
         self.codebook = self._codebook(self.labels)
-        known = np.isin(seen, self.labels)
-        self.label_counts = np.zeros(len(self.labels), dtype=np.int64)
-        self.label_counts[np.searchsorted(self.labels, seen[known])] = counts[known]
-        self.unknown_labels, self.unknown_frames = seen[~known], int(counts[~known].sum())
+        self.unknown_labels, self.unknown_frames = self.labels[:0], 0
+        if labels is not None and not self._has_only_known():
+            seen, counts = self._seen
+            unknown = ~np.isin(seen, self.labels)
+            self.unknown_labels, self.unknown_frames = seen[unknown], int(counts[unknown].sum())
+
+    @cached_property
+    def label_counts(self) -> Integers:
+        seen, counts = self._seen
+        known, result = np.isin(seen, self.labels), np.zeros(len(self.labels), dtype=np.int64)
+        result[np.searchsorted(self.labels, seen[known])] = counts[known]
+        return result
 
     def transition_counts(self, lag: int, every: int = 1) -> sparse.csr_array:
         """Counts (n, n) of the pairs of frames `lag` apart that start at a multiple of `every`."""
@@ -103,7 +111,12 @@ class LabelFrames(Frames):
     def _codebook(self, labels: Integers) -> _core.Codebook:
         return _core.Codebook(labels)
 
-    def _scan(self) -> tuple[Integers, Integers]:
+    def _has_only_known(self) -> bool:
+        """True spares decoding the count. False means only that the count must tell."""
+        return self.dataset.has_only(self.codebook)
+
+    @cached_property
+    def _seen(self) -> tuple[Integers, Integers]:
         try:
             return self.dataset.scan_labels(MAX_LABELS)
         except _core.BadLabel as error:
@@ -140,7 +153,11 @@ class BinnedFrames(LabelFrames):
     def _codebook(self, labels: Integers) -> _core.Codebook:
         return self._bins(labels)
 
-    def _scan(self) -> tuple[Integers, Integers]:
+    def _has_only_known(self) -> bool:
+        return False  # the counts are at hand
+
+    @cached_property
+    def _seen(self) -> tuple[Integers, Integers]:
         return np.flatnonzero(self._counts), self._counts[self._counts > 0]
 
 

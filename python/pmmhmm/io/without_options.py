@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pmmhmm.data.arrays import trajectory_array
+from pmmhmm.data.arrays import are_plain_vectors, trajectory_array
 from pmmhmm.data.orientation import FEW, columns_may_be_runs
 from pmmhmm.data.units import Time
 from pmmhmm.errors import DataWarning, FormatError, InputError, warn
@@ -31,6 +31,8 @@ def read_without_options(
     meaning depends on its use. So do all that have `n_columns` columns, and all whatever if that is 0.
     """
     data = unwrapped(data) if n_columns == 0 else paired(unwrapped(data))
+    if isinstance(data, list) and are_plain_vectors(data):
+        return data
     for_files = Options(has_dt=dt is not None)
     reading = Reading(LONE, dataclasses.replace(for_files, takes_several=True))
     bare = bare_numbers(data)

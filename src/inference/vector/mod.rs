@@ -124,9 +124,9 @@ macro_rules! run_loops {
                 3 => on!(simd, Small<OneRow<f64x4<_>>, 3>),
                 4 => on!(simd, Small<OneRow<f64x4<_>>, 4>),
                 5..=6 => on!(simd, Wide<f64x4<_>, 8, 4, 8, 6>),
-7..=8 => on!(simd, Wide<f64x4<_>, 8, 4, 8, 8>),
+                7..=8 => on!(simd, Wide<f64x4<_>, 8, 4, 8, 8>),
                 9..=12 => on!(simd, Wide<f64x4<_>, 4, 4, 12, 0>),
-13..=16 => on!(simd, Wide<f64x4<_>, 4, 4, 16, 0>),
+                13..=16 => on!(simd, Wide<f64x4<_>, 4, 4, 16, 0>),
                 _ => on!(simd, Wide<f64x4<_>, 4, 4, 0, 0>),
             }),
         }
