@@ -14,8 +14,9 @@ from pmmhmm.error_bars.matching import matched
 from pmmhmm.error_bars.rare_processes import kinetic_summaries
 from pmmhmm.error_bars.response import measure_response
 from pmmhmm.errors import ConvergenceWarning, InputError, ModelWarning, warn
+from pmmhmm.estimation.acceleration import Accelerator
 from pmmhmm.estimation.conversion import from_model, m_step_for
-from pmmhmm.estimation.em import EM, Estimate
+from pmmhmm.estimation.em import EM, Estimate, evaluate
 from pmmhmm.estimation.prepared_data import PreparedData
 from pmmhmm.inference.parameters import Parameters, Statistics
 from pmmhmm.models.hmm import HMM
@@ -101,14 +102,14 @@ class Expansion:
 
     def _optimum_near(self, model: HMM) -> Estimate:
         start = from_model(self.prepared, model, model.lag)
-        first = self._expect(start)
-        if not np.isfinite(first.log_likelihood):
+        first = evaluate(start, self._expect, self.m_step)
+        if not np.isfinite(first.statistics.log_likelihood):
             raise InputError(
                 "The data has probability zero under this model. Pass the data that it was fitted to, or "
                 "give it small positive probabilities in place of its zeros."
             )
-        em = EM.starting_at(start, self._expect, self.m_step).run(_TOLERANCE, _MOST_ITERATIONS)
-        gain = em.best.statistics.log_likelihood - first.log_likelihood
+        em = EM(self._expect, self.m_step, first, Accelerator()).run(_TOLERANCE, _MOST_ITERATIONS)
+        gain = em.best.statistics.log_likelihood - first.statistics.log_likelihood
         if not em.converged:
             warn(
                 f"No optimum was reached in {_MOST_ITERATIONS:,} iterations from this model, so the "

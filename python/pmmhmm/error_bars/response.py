@@ -23,6 +23,7 @@ _BATCH, _SETTLED = 4, 0.02  # and grows by batches until one changes the chain's
 _MEMORY_NUMBERS = 1 << 25
 _LEAST_CURVATURE = 1e-5
 _LARGEST_OTHER_LOSS = 0.9
+_LITTLE_LOSS = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +79,8 @@ def measure_response(
     while len(images) < len(space.basis) or add_random_direction(slice(None)):
         images.append(jacobian_times(space.basis[len(images)]))
         space.extend(images[-1])
+        if size > _USUAL_SIZE and len(images) == 2 * n_chain and _is_little_hidden(images[n_chain:]):
+            space.room = len(space.basis)
     space.room = min(most, _DEPTH * n_chain)
     _deepen(space, images, n_chain, jacobian_times)
     probe = space.new_part(random_direction(slice(None)))
@@ -87,6 +90,11 @@ def measure_response(
     curvatures = np.maximum(curvatures, _LEAST_CURVATURE)
     inverse = left.T @ right.T / curvatures[:, None]
     return Response(right @ space.basis, curvatures, inverse, 1.0 - other_loss * coordinates.interior)
+
+
+def _is_little_hidden(images: list[Floats]) -> bool:
+    """Whether the outputs that are most tied to the chain lose so little that the mean serves for the rest."""
+    return all(np.linalg.norm(image) < _LITTLE_LOSS for image in images)
 
 
 def _deepen(
