@@ -20,7 +20,7 @@ def test_stretches_hold_the_wanted_frames_from_all_through_the_data(lengths):
     owners, starts, stops = spread_stretches(np.array(lengths), 100_000).T
     assert (stops - starts).sum() == pytest.approx(100_000, rel=0.05)
     places = (np.cumsum(lengths) - lengths)[owners] + starts
-    assert np.diff([0, *places, sum(lengths)]).max() < sum(lengths) / 25
+    assert np.diff([0, *places, sum(lengths)]).max() < 2.1 * sum(lengths) / 32  # one in each 32nd
 
 
 def test_a_part_keeps_every_nth_frame_and_its_time():
@@ -49,3 +49,8 @@ def test_a_warm_up_on_stretches_keeps_a_state_that_they_lack():
     states[2000:2400] = 2
     labels = 3 * states + rng.integers(3, size=len(states))
     assert_allclose(np.sort(fit(labels, 3, 1).lifetimes), [250, 250, 400], rtol=0.02)
+
+
+def test_a_part_holds_both_of_two_conditions_that_take_turns():
+    owners = spread_stretches(np.full(1000, 500), 50_000)[:, 0]
+    assert len(owners) == 100 and 30 < np.count_nonzero(owners % 2) < 70

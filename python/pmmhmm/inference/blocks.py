@@ -44,6 +44,8 @@ def spread_stretches(lengths: Integers, most_frames: int, pieces: int = 32) -> I
     owners = np.repeat(np.arange(len(lengths)), cuts)
     places = np.arange(len(owners)) - np.repeat(np.cumsum(cuts) - cuts, cuts)
     starts, stops = ((places + end) * lengths[owners] // cuts[owners] for end in (0, 1))
-    # Whether a stretch is taken does not depend on its length, so the part is a fair sample.
-    taken = np.diff(np.floor(np.arange(len(owners) + 1) * share + 0.5)) > 0
+    # One by lot from each group of neighbours: even steps would meet one phase of data that repeats, such as
+    # two conditions in turn. The lot does not depend on a stretch's length, so the part is a fair sample.
+    groups = np.linspace(0, len(owners), max(round(len(owners) * share), 1) + 1).round().astype(np.int64)
+    taken = np.random.default_rng(0).integers(groups[:-1], groups[1:])
     return np.column_stack([owners, starts, stops])[taken]
