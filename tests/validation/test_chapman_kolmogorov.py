@@ -207,3 +207,11 @@ def test_brightness_is_no_process_of_a_photon_model():
     acceptor = rng.binomial(totals, 0.3 + 0.4 * states)
     data = list(np.stack([totals - acceptor, acceptor], axis=-1))
     assert chapman_kolmogorov(pmmhmm.fit_rates(data, 2, outputs="photons"), data).passed
+
+
+def test_a_label_that_is_in_no_distant_pair_does_not_upset_the_prediction():
+    runs = short_runs(3, 40, 3000, [1, 0, 0])
+    ends = np.r_[:10, 30:40]
+    runs[:, ends] = np.where(runs[:, ends] == 5, 4, runs[:, ends])
+    predicted = chapman_kolmogorov(TRUTH, list(runs), [30]).predicted
+    assert (np.nan_to_num(predicted) < 2 * TRUTH.timescales[0]).all()

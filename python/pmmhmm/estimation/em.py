@@ -71,7 +71,8 @@ class EM:
 
     def _has_converged(self, most_gain: float, tol: float) -> bool:
         """EM's own next step would gain between half of `most_gain` and all of it."""
-        if self.history and self.accelerator and self.accelerator.is_idle(most_gain) and most_gain < tol / 2:
+        is_fast = len(self.history) > 1 and self.accelerator and self.accelerator.is_idle(most_gain)
+        if is_fast and most_gain < tol / 2:
             return True  # that step would be the last
         # A poor extrapolation can gain little far from the optimum, so EM's own step must be small too.
         return abs(self.gain) < tol and most_gain / 2 < tol

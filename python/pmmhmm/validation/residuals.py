@@ -18,6 +18,7 @@ from pmmhmm.estimation.pmm_support import NOISE_EDGE, margins, matrix_noise
 from pmmhmm.kinetics.matrices import Matrix
 from pmmhmm.validation.forecast import Forecast, memberships
 
+_ABSENT = 0.25  # pairs that start or end with a label
 _FADED = 0.01  # an eigenvalue below this says next to nothing about a timescale
 _SHARING_BLOCKS = 6
 _CELLS_PER_ENTRY = 8  # with more, the cells that are empty in all blocks are dropped first
@@ -115,13 +116,14 @@ class Residuals:
             self._forecast.firsts.T * self._occupancy + self._surplus.sum(axis=0)[:, None] * self._memberships
         )
         weights = (self._starts.sum(axis=0) + first.sum(axis=0).clip(1e-9) @ self._later) / 2
-        root, m = (weights[:, None] + 1e-300) ** -0.5, len(self._later)
+        # A label that is in no pair would only magnify the errors of the occupancies.
+        root, m = np.where(weights > _ABSENT, weights, np.inf)[:, None] ** -0.5, len(self._later)
         basis, factors = np.linalg.qr(root * np.hstack([first / self._starts.sum(), self._later.T]))
         flux = factors[:, :m] @ factors[:, m:].T * self._starts.sum()
         values, vectors = np.linalg.eigh((flux + flux.T) / 2)
         leading = np.arange(len(values))[-2::-1][:count]
         leading = leading[values[leading] > _FADED]
-        return values[leading].clip(max=1.0), root * (basis @ vectors[:, leading]) * (weights[:, None] > 1e-9)
+        return values[leading].clip(max=1.0), root * (basis @ vectors[:, leading])
 
     def _eigenvalue_error(self, values: Floats, functions: Floats) -> Floats:
         """An eigenvalue λ and its function f make the sum of f(x)f(y) − λ (f(x)² + f(y)²)/2 zero."""
