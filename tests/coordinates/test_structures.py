@@ -10,8 +10,9 @@ from scipy import constants, stats
 import pmmhmm
 from pmmhmm import InputError, load
 from pmmhmm.models.contrasts import telling_features
-from pmmhmm.models.structures import save_starts, save_structures, with_topology
+from pmmhmm.models.structures import save_starts, save_structures
 from pmmhmm.plot.structures import structures
+from pmmhmm.preparation.features import with_topology
 from pmmhmm.systems import peptide_and_ligand
 
 

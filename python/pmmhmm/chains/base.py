@@ -25,6 +25,7 @@ class Chain(Frozen, ABC):
     transitions: Floats  # (m, m), over one lag
     scheme: Any = None
     exposure: float = 0.0
+    exposure_is_fitted: bool = False
 
     @property
     def rates(self) -> Floats | None:

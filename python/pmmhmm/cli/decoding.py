@@ -22,10 +22,8 @@ from pmmhmm.errors import InputError
 from pmmhmm.io.coordinates.formats import holds_coordinates
 from pmmhmm.loading import expand_paths
 from pmmhmm.models.hmm import HMM
-from pmmhmm.models.structures import with_topology
 from pmmhmm.preparation.base import repeated_on
-from pmmhmm.preparation.clustering import Clustering
-from pmmhmm.preparation.fret import Fret
+from pmmhmm.preparation.features import with_topology
 from pmmhmm.report.column_choice import read
 from pmmhmm.report.destinations import Destinations, writing
 from pmmhmm.trajectories import Trajectories
@@ -93,11 +91,8 @@ def data_for(model: HMM, files: list[str], reading: Reading, console: Console) -
 
 def _width(model: HMM) -> int:
     """The columns of the data that the model was fitted to."""
-    if any(isinstance(step, Fret) for step in model.preparation):
-        return 2
-    if isinstance(model.discretisation, Clustering):
-        return len(model.discretisation.tica.periods)
-    return int(model.outputs.n_dimensions)
+    steps = filter(None, (*model.preparation, model.discretisation))
+    return next(filter(None, (step._n_columns for step in steps)), int(model.outputs.n_dimensions))
 
 
 @contextmanager

@@ -7,8 +7,9 @@ from pmmhmm.cli.decoding import data_for, saved_hmm
 from pmmhmm.cli.options import General, Reading
 from pmmhmm.errors import InputError
 from pmmhmm.loading import expand_paths
-from pmmhmm.models.structures import has_structures, places_of, save_starts
+from pmmhmm.models.structures import places_of, save_starts
 from pmmhmm.models.summary import Summary
+from pmmhmm.preparation.features import has_structures
 from pmmhmm.report.destinations import Destinations, explained
 from pmmhmm.selection.next_starts import next_starts
 

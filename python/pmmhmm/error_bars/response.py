@@ -93,7 +93,7 @@ def measure_response(
 
 
 def _is_little_hidden(images: list[Floats]) -> bool:
-    """Whether the outputs that are most tied to the chain lose so little that the mean serves for the rest."""
+    """Whether the outputs most tied to the chain lose so little that a mean serves for the rest."""
     return all(np.linalg.norm(image) < _LITTLE_LOSS for image in images)
 
 

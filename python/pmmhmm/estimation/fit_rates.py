@@ -10,7 +10,7 @@ from pmmhmm._types import Seed
 from pmmhmm.chains.scheme import Scheme, as_scheme
 from pmmhmm.errors import InputError
 from pmmhmm.estimation.rates.balance import check_constraints, tested_for_balance
-from pmmhmm.estimation.rates.cell_data import FAMILIES, in_cells
+from pmmhmm.estimation.rates.cell_data import in_cells
 from pmmhmm.estimation.rates.conversion import checked_model, mechanism_of
 from pmmhmm.estimation.rates.coordinates import Hypothesis, checked_exposure
 from pmmhmm.estimation.rates.optimum import optimum, revived
@@ -18,6 +18,7 @@ from pmmhmm.estimation.rates.starts import fit_from_scratch
 from pmmhmm.estimation.settings import Settings
 from pmmhmm.models.hmm import HMM
 from pmmhmm.preparation.base import repeated_on
+from pmmhmm.preparation.fine_cells import CELLS_BY_FAMILY
 
 
 def fit_rates(
@@ -108,6 +109,6 @@ def fit_rates(
 
 
 def _family_of(init: HMM) -> Any:
-    if init.outputs._NAME not in FAMILIES:
+    if init.outputs._NAME not in CELLS_BY_FAMILY:
         raise InputError(f"init needs Gaussian or photon outputs, but it has {init.outputs._description()}.")
     return init.outputs._NAME

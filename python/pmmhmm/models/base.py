@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
+from pmmhmm._types import Floats
 from pmmhmm.data.units import FRAMES, Time, conversion_factor, lag_in_frames, parse_dt
 from pmmhmm.errors import InputError
 from pmmhmm.kinetics.frozen import Frozen
@@ -87,6 +88,16 @@ class Model(Frozen, ABC):
     def _size(self) -> int:
         """How many numbers the model holds."""
         return sum(array.size for array in self._packed()[1].values())
+
+    @property
+    def _edges(self) -> Floats | None:
+        """The borders of the labels, if those are bins of one signal."""
+        return None if self.discretisation is None else self.discretisation._edges
+
+    @property
+    def _is_on_a_map(self) -> bool:
+        """Whether the labels have places, but not in a row."""
+        return self._edges is None and bool(self.discretisation and self.discretisation._places())
 
     def _observations(self, data: Any) -> Trajectories:
         """The user's data as the model sees it."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,32 +11,14 @@ import numpy as np
 
 from pmmhmm._types import Seed
 from pmmhmm.errors import InputError
-from pmmhmm.io.coordinates.formats import coordinate_sources
 from pmmhmm.io.coordinates.structures import Place, superposed, whole_frames, write_pdb
-from pmmhmm.io.coordinates.topology import read_topology, topology_source
-from pmmhmm.preparation.features import Features
-from pmmhmm.trajectories import Trajectories
-
-
-def has_structures(data: Any) -> bool:
-    """Whether `data` was loaded from coordinates with a topology, so that its frames can be fetched."""
-    return any(
-        isinstance(step, Features) and step.topology is not None for step in getattr(data, "preparation", ())
-    )
-
-
-def with_topology(model: Any, paths: Any, topology: Any) -> Trajectories:
-    """Coordinate files, measured as `model` does it, so that their structures can be written too."""
-    step = next((step for step in model.preparation if isinstance(step, Features)), None)
-    if step is None:
-        raise InputError("Structures need a model that was fitted to coordinates, and this one was not.")
-    paths = coordinate_sources(paths, topology)[0]
-    return replace(step, topology=topology_source(topology, paths[0]))._apply(paths)
+from pmmhmm.io.coordinates.topology import read_topology
+from pmmhmm.preparation.features import features_of
 
 
 def state_structures(model: Any, data: Any, n: int, seed: Seed = None) -> dict[int, Any]:
     """For each state that the data visits, `n` superposed frames as an mdtraj.Trajectory."""
-    step = _features_of(data)
+    step = features_of(data)
     drawn = {state: rows for state, rows in enumerate(model.sample_frames(data, n, seed)) if len(rows)}
     groups = [places_of(data, rows) for rows in drawn.values()]
     wanted = step.plan.atoms if step.plan.measures else step.plan.atoms[:0]
@@ -71,7 +52,7 @@ def save_starts(data: Any, starts: Any, folder: str | os.PathLike[str]) -> list[
     -------
     list of Path
     """
-    topology, places = read_topology(_features_of(data).topology), places_of(data, starts)
+    topology, places = read_topology(features_of(data).topology), places_of(data, starts)
     paths = _paths(folder, "start", range(len(places)))
     for position, frame, _ in whole_frames(places, topology):
         write_pdb(paths[position], frame.xyz, topology, None if frame.boxes is None else frame.boxes[0])
@@ -80,7 +61,7 @@ def save_starts(data: Any, starts: Any, folder: str | os.PathLike[str]) -> list[
 
 def places_of(data: Any, rows: Any) -> list[Place]:
     """The file, and the number of the frame in it, for rows of (trajectory, frame)."""
-    step, rows, places = _features_of(data), np.asarray(rows), []
+    step, rows, places = features_of(data), np.asarray(rows), []
     if rows.dtype.kind not in "iu" or rows.shape[1:] != (2,):
         raise InputError("The frames must be whole numbers in rows of (trajectory, frame).")
     uses = Counter(data.names)
@@ -97,15 +78,6 @@ def places_of(data: Any, rows: Any) -> list[Place]:
             raise InputError(f"Frame {frame} of {name} lies in a gap, and has no coordinates.")
         places.append((origin.source, int(origin.rows[frame]) * step.stride))
     return places
-
-
-def _features_of(data: Any) -> Features:
-    if not has_structures(data):
-        raise InputError(
-            "Structures need data that was loaded from coordinates, with pmmhmm.load(files, topology=...) or "
-            "--topology. For other data, model.sample_frames gives the numbers of the frames."
-        )
-    return next(step for step in data.preparation if isinstance(step, Features))
 
 
 def _paths(folder: str | os.PathLike[str], stem: str, numbers: Any) -> list[Path]:

@@ -18,7 +18,6 @@ from pmmhmm.kinetics.probabilities import BLEND, RootCoordinates, dirichlet_rows
 from pmmhmm.limits import MAX_LABELS
 from pmmhmm.outputs import labelling
 from pmmhmm.outputs.base import DataSummary, Outputs, Rule
-from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories
 
@@ -63,13 +62,9 @@ class Discrete(LabelOutputs, Outputs):
 
     @classmethod
     def _columns(cls, bins: Any) -> str:
-        return (
-            "labels"
-            if bins is None
-            else "any"
-            if isinstance(bins, Discretisation) and not isinstance(bins, Bins)
-            else "one"
-        )
+        if bins is None:
+            return "labels"
+        return "any" if isinstance(bins, Discretisation) and bins._edges is None else "one"
 
     @classmethod
     def _summarise(cls, engine: Engine, bins: Any, labels: Integers | None = None) -> DataSummary:
@@ -153,10 +148,10 @@ class Discrete(LabelOutputs, Outputs):
         return labelling.as_measured(labels, rule)
 
     def _centres(self, rule: Rule) -> Floats | None:
-        if not isinstance(rule, Bins) or not rule.periodic:
+        if rule is None or rule._period is None:
             return self._signal_means(rule)
-        low, radians = rule.edges[0], 2 * np.pi / np.ptp(rule.edges)
-        turns = self.probabilities @ np.exp(1j * radians * (rule.centres[self.labels] - low))
+        low, radians = rule._period[0], 2 * np.pi / np.ptp(rule._period)
+        turns = self.probabilities @ np.exp(1j * radians * (labelling.as_measured(self.labels, rule) - low))
         return low + np.angle(turns) % (2 * np.pi) / radians
 
     def _signal_means(self, rule: Rule) -> Floats | None:

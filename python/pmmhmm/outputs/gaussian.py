@@ -222,9 +222,10 @@ class Gaussian(SignalOutputs):
         return x, np.exp(-(((x - means) / stds) ** 2) / 2) / (stds * np.sqrt(2 * np.pi))
 
     def _cell_probabilities(self, data: DataSummary) -> tuple[Integers, Floats]:
-        if not isinstance(cells := sample_in(data).cells, Bins):
+        cells = sample_in(data).cells
+        if cells._edges is None:
             return super()._cell_probabilities(data)
-        scores = (cells.edges - self.means.reshape(-1, 1)) / self.stds.reshape(-1, 1)
+        scores = (cells._edges - self.means.reshape(-1, 1)) / self.stds.reshape(-1, 1)
         shares = np.diff(special.ndtr(scores), axis=1) + 1e-300
         return np.arange(cells.n_labels), shares / shares.sum(axis=1, keepdims=True)
 

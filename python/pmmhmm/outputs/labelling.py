@@ -11,7 +11,7 @@ from pmmhmm.engine import Engine
 from pmmhmm.errors import DataWarning, InputError, warn
 from pmmhmm.inference.frames import check_unknown_labels, list_labels
 from pmmhmm.outputs.base import DataSummary
-from pmmhmm.preparation.bins import Bins, choose_bins
+from pmmhmm.preparation.bins import choose_bins
 from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories, as_trajectories
@@ -75,14 +75,18 @@ def check_labels(labels: Integers, rule: Discretisation | None) -> None:
         raise InputError(f"the discretisation gives labels below {rule.n_labels}, but one is {labels.max()}")
 
 
+def _middles(rule: Discretisation) -> Floats | None:
+    return None if rule._edges is None else rule._edges[:-1] / 2 + rule._edges[1:] / 2
+
+
 def bin_centres(labels: Integers, rule: Discretisation | None) -> Floats | None:
     """The signal's value for each label. An angle has no plain mean, so periodic bins give None."""
-    return rule.centres[labels] if isinstance(rule, Bins) and not rule.periodic else None
+    return None if rule is None or rule._period or (middles := _middles(rule)) is None else middles[labels]
 
 
 def as_measured(observations: np.ndarray, rule: Discretisation | None) -> np.ndarray:
     """Simulated labels in the form in which the model takes data."""
-    return rule.centres[observations] if isinstance(rule, Bins) else observations
+    return observations if rule is None or (middles := _middles(rule)) is None else middles[observations]
 
 
 def crisp_sets(memberships: Floats, labels: Integers) -> tuple[Integers, ...]:

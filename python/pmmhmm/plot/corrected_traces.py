@@ -13,7 +13,7 @@ from pmmhmm._types import Floats
 from pmmhmm.data.arrays import whole_number
 from pmmhmm.errors import InputError
 from pmmhmm.plot import style
-from pmmhmm.preparation.fret import Fret, colours_of
+from pmmhmm.preparation.fret import Fret, colours_of, fret_step
 from pmmhmm.trajectories import Trajectories, as_signal
 
 _MOST_FRAMES = 20_000
@@ -58,7 +58,7 @@ def corrections(
     index = _most_changed(corrected) if trajectory is None else trajectory
     index = whole_number(index, "trajectory", -len(raw), len(raw) - 1) % len(raw)
     stride = len(raw[index]) // _MOST_FRAMES + 1
-    fret = next((step for step in corrected.preparation if isinstance(step, Fret)), Fret())
+    fret = fret_step(corrected)
     before, after = (_signal(data, data[index][::stride], fret) for data in (raw, corrected))
     scale = style.TimeScale.of(corrected.time_unit, unit)
     times = np.arange(len(before)) * stride * corrected.dt * scale.factor

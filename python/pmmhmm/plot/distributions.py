@@ -16,7 +16,6 @@ from pmmhmm.inference.frames import LabelFrames
 from pmmhmm.models.hmm import HMM
 from pmmhmm.plot import style
 from pmmhmm.plot.readouts import checked_column, label_axis, readout, signal_title
-from pmmhmm.preparation.bins import Bins
 
 _FAINTEST = 1e-4  # of a curve's peak; longer tails would hide each other's colour
 _HISTOGRAM_BINS = 80
@@ -111,7 +110,7 @@ def _tables(ax: Axes, model: HMM, data: Any) -> list[Artist]:
         _stairs(ax, *part, fill=True, color=style.state_colour(state), alpha=0.22, linewidth=0)
         _stairs(ax, *part, color=style.state_colour(state), linewidth=width)
     handles.append(_stairs(ax, *steps(model.label_distribution), **_SUM, zorder=0.9 if data is None else 1))
-    if isinstance(model.discretisation, Bins):
+    if model._edges is not None:
         style.label_axes(ax, axis.title, _density_title(model))
     else:
         style.label_axes(ax, axis.title, "probability")

@@ -16,8 +16,6 @@ from pmmhmm.kinetics import stationary
 from pmmhmm.kinetics.checks import finite_array
 from pmmhmm.models.hmm import HMM
 from pmmhmm.plot import style
-from pmmhmm.preparation.bins import Bins
-from pmmhmm.preparation.clustering import Clustering
 
 
 def eigenvectors(
@@ -116,13 +114,12 @@ def _points(model: Any, coordinates: ArrayLike | None) -> tuple[Floats, list[str
             "This plot needs a model on labels, bins or clusters. For Gaussian outputs, see plot.outputs."
         )
     labels, rule = model.labels, model.discretisation
-    if coordinates is None and isinstance(rule, Bins):
-        name = rule.name or "signal"
-        return rule.centres[labels, None], [f"{name} ({rule.unit})" if rule.unit else name]
-    if coordinates is None and not isinstance(rule, Clustering):
-        return labels[:, None].astype(float), ["label"]
-    name = "TICA component" if coordinates is None else "coordinate"
-    points = rule.centres[labels] if coordinates is None else finite_array(coordinates, "coordinates")
+    if coordinates is not None:
+        points, name = finite_array(coordinates, "coordinates"), "coordinate"
+    elif places := rule and rule._places():
+        points, name = places[0][labels], places[1]
+    else:
+        points, name = labels.astype(float), "label"
     if points.ndim not in (1, 2) or not points.size or len(labels) != len(points) <= labels.max():
         raise InputError(
             f"coordinates needs a value or a row for each of the {len(labels):,} labels in model.labels, "

@@ -14,7 +14,7 @@ from pmmhmm.models.hmm import HMM
 from pmmhmm.models.signal_names import signal_names
 from pmmhmm.models.visits import LabelIndex
 from pmmhmm.preparation.base import repeated_on
-from pmmhmm.preparation.bins import Bins, one_column_signal
+from pmmhmm.preparation.bins import one_column_signal
 from pmmhmm.trajectories import Trajectories
 
 _MOST_SPREAD = 4  # labels that span more times their number than this are drawn side by side
@@ -40,8 +40,8 @@ class LabelAxis:
 
 def label_axis(model: HMM) -> LabelAxis:
     labels, n = model.labels, len(model.labels)
-    if isinstance(model.discretisation, Bins):
-        return LabelAxis(signal_title(model), model.discretisation.edges, labels)
+    if model._edges is not None:
+        return LabelAxis(signal_title(model), model._edges, labels)
     ranks, title = np.linspace(-0.5, n - 0.5, n + 1), "labels, in rising order"
     order = np.argsort(labels)
     home = model.memberships.argmax(axis=1)
@@ -87,10 +87,10 @@ def readout(model: HMM, data: Any, column: int) -> Readout:
             return within(outputs._plotted(np.reshape(frames, (len(frames), signal.n_columns)))[:, column])
 
         return Readout(signal_title(model, signal, column), signal, heights)
-    if getattr(data, "discretisation", None) is None and isinstance(bins, Bins):
-        signal, low, high = one_column_signal(repeated_on(data, model.preparation)), *bins.edges[[0, -1]]
+    if getattr(data, "discretisation", None) is None and bins and bins._edges is not None:
+        signal, low, high = one_column_signal(repeated_on(data, model.preparation)), *bins._edges[[0, -1]]
         title, margin = signal_title(model, signal), (high - low) / 4
-        if bins.periodic:
+        if bins._period:
             return Readout(title, signal, lambda frames: low + (np.ravel(frames) - low) % (high - low))
         return Readout(title, signal, _within(low - margin, high + margin))
     axis = label_axis(model)

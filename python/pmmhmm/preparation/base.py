@@ -32,6 +32,11 @@ class Preparation(ABC):
     def _to_arrays(self) -> dict[str, np.ndarray]:
         """The step as plain arrays, for a model file. "kind" is its name in `kinds.py`."""
 
+    @property
+    def _n_columns(self) -> int | None:
+        """The columns that the step reads, if it fixes their number."""
+        return None
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Preparation):
             return NotImplemented

@@ -92,6 +92,21 @@ class Bins(Discretisation):
         unit = f" {self.unit}" if self.unit else ""
         return f"<Bins: {self.n_bins} {kind} from {self.edges[0]:.6g} to {self.edges[-1]:.6g}{unit}>"
 
+    @property
+    def _edges(self) -> Floats:
+        return self.edges
+
+    @property
+    def _period(self) -> tuple[float, float] | None:
+        return (self.edges[0], self.edges[-1]) if self.periodic else None
+
+    def _places(self) -> tuple[Floats, str]:
+        name = self.name or "signal"
+        return self.centres[:, None], f"{name} ({self.unit})" if self.unit else name
+
+    def _method(self) -> str:
+        return f"The signal was cut into {self.n_bins} bins."
+
     def _signal(self, data: Any) -> Trajectories:
         signal = as_signal(data, 1)
         if self.name and self.name in column_names(signal):
@@ -126,7 +141,7 @@ class Bins(Discretisation):
         span = f"the bins ({self.edges[0]:.6g} to {self.edges[-1]:.6g})"
         doubts = {
             f"lie far outside {span} and were put in the end bins. If they are no spikes, give edges.": far,
-            f"lie outside {span} and count as missing. To keep them, widen the edges.": outside,
+            f"lie outside {span} and count as missing. If they are no spikes, give wider edges.": outside,
             INFINITE: infinite,
         }
         warn_of_frames(doubts, signal.n_frames)

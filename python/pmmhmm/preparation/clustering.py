@@ -35,6 +35,11 @@ class Clustering(Discretisation):
     centres : ndarray, shape (n_clusters, n_components)
     """
 
+    _CITATION = (
+        "G. Pérez-Hernández, F. Paul, T. Giorgino, G. De Fabritiis and F. Noé. Identification of slow "
+        "molecular order parameters for Markov model construction. J. Chem. Phys. 139, 015102 (2013)."
+    )
+
     tica: TICA
     centres: Floats
 
@@ -59,6 +64,19 @@ class Clustering(Discretisation):
 
     def __repr__(self) -> str:
         return f"<Clustering: {self.n_clusters} clusters in {self.tica.n_components} TICA components>"
+
+    @property
+    def _n_columns(self) -> int:
+        return len(self.tica.periods)
+
+    def _places(self) -> tuple[Floats, str]:
+        return self.centres, "TICA component"
+
+    def _method(self) -> str:
+        return (
+            f"The features were projected on {self.tica.n_components} time-lagged independent components "
+            f"{{cite}} and grouped into {self.n_clusters} clusters by k-means."
+        )
 
     def _signal(self, data: Any) -> Trajectories:
         return self.tica._signal(data)

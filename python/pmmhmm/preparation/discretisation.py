@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ INFINITE = "are infinite and count as missing. Set them to NaN if that is meant.
 class Discretisation(Preparation):
     """A rule that gives each frame of a signal a label from 0 to `n_labels` - 1."""
 
+    _CITATION: ClassVar[str | None] = None  # of its method
+
     @property
     @abstractmethod
     def n_labels(self) -> int:
@@ -35,6 +37,28 @@ class Discretisation(Preparation):
     @abstractmethod
     def _labels(self, frames: Floats, doubts: Counter[str]) -> np.ndarray:
         """Labels of finite frames (frames, columns). `doubts` counts frames by what the user must be told."""
+
+    @property
+    def _edges(self) -> Floats | None:
+        """The borders of the labels, if those lie in a row along one signal."""
+        return None
+
+    @property
+    def _period(self) -> tuple[float, float] | None:
+        """The range into which that signal is wrapped, if it is."""
+        return None
+
+    def _places(self) -> tuple[Floats, str] | None:
+        """A row of coordinates for each label, and what they are called."""
+        return None
+
+    def _method(self) -> str:
+        """A sentence for a paper's methods. {cite} stands for `_CITATION`."""
+        return ""
+
+    def _levels_signal(self, sample: Trajectories) -> list[np.ndarray]:
+        """One value for each frame, or for each few, in which levels show."""
+        return list(sample)
 
     def _apply(self, data: Any) -> Trajectories:
         return self.assign(data)

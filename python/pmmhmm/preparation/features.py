@@ -126,6 +126,31 @@ def load_features(
     return Features(plan, stride, spacing, topology)._measure(sources, notes, progress)
 
 
+def has_structures(data: Any) -> bool:
+    """Whether `data` was loaded from coordinates with a topology, so that its frames can be fetched."""
+    return any(
+        isinstance(step, Features) and step.topology is not None for step in getattr(data, "preparation", ())
+    )
+
+
+def with_topology(model: Any, paths: Any, topology: Any) -> Trajectories:
+    """Coordinate files, measured as `model` does it, so that their structures can be written too."""
+    step = next((step for step in model.preparation if isinstance(step, Features)), None)
+    if step is None:
+        raise InputError("Structures need a model that was fitted to coordinates, and this one was not.")
+    paths = coordinate_sources(paths, topology)[0]
+    return replace(step, topology=topology_source(topology, paths[0]))._apply(paths)
+
+
+def features_of(data: Any) -> Features:
+    if not has_structures(data):
+        raise InputError(
+            "Structures need data that was loaded from coordinates, with pmmhmm.load(files, topology=...) or "
+            "--topology. For other data, model.sample_frames gives the numbers of the frames."
+        )
+    return next(step for step in data.preparation if isinstance(step, Features))
+
+
 def _checked_stride(stride: Any) -> int:
     return whole_number(stride, "stride", 1, 10**9)
 

@@ -20,6 +20,11 @@ from pmmhmm.preparation.record import Corrections, Recorder
 from pmmhmm.trajectories import Trajectories, as_signal
 
 
+def fret_step(data: Trajectories) -> Fret:
+    """The one that `data` has been through, or else the plain efficiency."""
+    return next((step for step in data.preparation if isinstance(step, Fret)), Fret())
+
+
 def fret(data: Any, *, gamma: float = 1.0, leakage: float = 0.0, direct: float = 0.0) -> Trajectories:
     """The FRET efficiency of each frame, from its donor and acceptor intensities.
 
@@ -92,6 +97,10 @@ class Fret(Preparation):
     columns: tuple[str, ...] = ()
     record: Corrections | None = field(default=None, repr=False)
     photons: float = field(default=math.inf, repr=False)
+
+    @property
+    def _n_columns(self) -> int:
+        return 2
 
     def efficiency(self, donor: Floats, acceptor: Floats) -> Floats:
         sensitised, quenched = acceptor - self.leakage * donor, self.gamma * donor

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,6 +16,7 @@ from pmmhmm.preparation.discretisation import Discretisation
 from pmmhmm.trajectories import Trajectories, as_trajectories
 
 _EXACT_TOTALS, _TOTALS_RATIO, _LARGEST_TOTAL = 24, 1.2, 250
+_POOLED_PHOTONS, _MOST_POOLED_FRAMES = 25, 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,19 @@ class PhotonCells(Discretisation):
         """For each label, a group of like efficiency. Groups leave out the brightness, as models do."""
         donor, acceptor = self.counts.T
         return np.rint(8 * (acceptor + 1) / (donor + acceptor + 2)).astype(np.int64)
+
+    def _levels_signal(self, sample: Trajectories) -> list[np.ndarray]:
+        size = min(math.ceil(_POOLED_PHOTONS / (self.shares @ self.totals)), _MOST_POOLED_FRAMES)
+        size, rng = min(size, max(int(np.median(sample.lengths)) // 4, 1)), np.random.default_rng(0)
+        signal = []
+        for counts in sample:
+            donor, acceptor = (
+                counts[: len(counts) // size * size].reshape(-1, size, 2).sum(axis=1, dtype=float).T
+            )
+            # Without the blur, simple fractions such as a half would be modes.
+            blurred = acceptor + rng.random(len(acceptor)) - 0.5
+            signal.append(blurred / np.where(donor + acceptor > 0, donor + acceptor, np.nan))
+        return signal
 
     def _signal(self, data: Any) -> Trajectories:
         signal = as_trajectories(data, signal=True)

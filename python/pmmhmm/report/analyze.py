@@ -10,7 +10,7 @@ from pmmhmm.errors import InputError
 from pmmhmm.io.paths import PathLike
 from pmmhmm.limits import MAX_STATES
 from pmmhmm.loading import expand_paths
-from pmmhmm.models.structures import has_structures
+from pmmhmm.preparation.features import has_structures
 from pmmhmm.report.analysis import Analysis
 from pmmhmm.report.column_choice import paths_in
 from pmmhmm.report.destinations import Destinations, explained

@@ -14,9 +14,8 @@ from pmmhmm import plot
 from pmmhmm.data.units import readable_unit
 from pmmhmm.errors import ModelWarning, warn
 from pmmhmm.inference.blocks import spread_stretches
-from pmmhmm.models.structures import has_structures
 from pmmhmm.plot.galleries import gallery
-from pmmhmm.preparation.clustering import Clustering
+from pmmhmm.preparation.features import has_structures
 from pmmhmm.report.destinations import OutputError
 from pmmhmm.report.rendering import HALF, WIDE, Exhibit, save
 from pmmhmm.report.results import Results
@@ -63,7 +62,7 @@ def exhibits(analysis: Results) -> Iterator[Exhibit]:
     yield one("outputs", "What each state looks like", plot.outputs, model, part.data)
     title = "Network of states" if model.scheme is None else "The scheme and its rates"
     yield one("network", title, plot.network, model, unit=rate_unit(model))
-    if isinstance(model.discretisation, Clustering):
+    if model._is_on_a_map:
         yield one("clusters", "Free energy of the clusters", plot.free_energies, model)
     if analysis.scan is not None:
         yield one(

@@ -20,8 +20,6 @@ from pmmhmm.errors import ModelWarning, collect_warnings, warn
 from pmmhmm.models.contrasts import telling_features
 from pmmhmm.models.summary import lag_text
 from pmmhmm.plot.style import ink_on, state_colour
-from pmmhmm.preparation.bins import Bins
-from pmmhmm.preparation.clustering import Clustering
 from pmmhmm.report import figures, rendering, wording
 from pmmhmm.report.results import Results
 from pmmhmm.selection.step_log import describe_failure
@@ -52,8 +50,8 @@ def render(analysis: Results) -> str:
         _attempt(f'The figure "{exhibit.title}"', partial(_figure, exhibit), notes)
         for exhibit in figures.exhibits(analysis)
     ]
-    is_clustered, contrasts = isinstance(model.discretisation, Clustering), None
-    if is_clustered and data.n_columns > 1 and model.n_states > 1:
+    rule, contrasts = model.discretisation, None
+    if model._is_on_a_map and data.n_columns > 1 and model.n_states > 1:
         contrasts = _attempt("The table of features", partial(telling_features, model, data), notes)
     record = analysis._fitted.corrections
     return environment.get_template("report.html").render(
@@ -78,8 +76,8 @@ def render(analysis: Results) -> str:
         most_listed=_MOST_LISTED,
         most_tried=_MOST_TRIED,
         corrections=() if record is None else record.sentences.values(),
-        is_binned=isinstance(model.discretisation, Bins),
-        is_clustered=is_clustered,
+        labelling="" if rule is None else rule._method().format(cite="[4]"),
+        citation=None if rule is None else rule._CITATION,
         versions={
             "pmmhmm": _core.__version__,
             "Python": platform.python_version(),

@@ -10,7 +10,6 @@ import numpy as np
 
 from pmmhmm.errors import collect_warnings
 from pmmhmm.models.hmm import HMM
-from pmmhmm.preparation.bins import Bins
 
 if TYPE_CHECKING:
     from pmmhmm.report.results import Results
@@ -40,8 +39,8 @@ def of_model(model: Any) -> dict[str, Any]:
             record |= _attributes(model, "state_names signal_name signal_unit output_probabilities")
             record |= {"means": model._means_of_signal(), **model.outputs._record(), **_of_scheme(model)}
     record |= _attributes(model, "labels")
-    if isinstance(model.discretisation, Bins):
-        record["bin_edges"] = model.discretisation.edges
+    if model._edges is not None:
+        record["bin_edges"] = model._edges
     info = getattr(model, "fit_info", None)
     record |= _attributes(info, "converged iterations log_likelihood n_frames restarts_agree")
     return record | {"warnings": [*(info.warnings if info else ()), *map(str, doubts)]}

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 from pmmhmm._types import Floats, Integers
 from pmmhmm.models.hmm import HMM
 from pmmhmm.preparation.base import repeated_on
-from pmmhmm.preparation.bins import Bins, one_column_signal
+from pmmhmm.preparation.bins import one_column_signal
 from pmmhmm.trajectories import Trajectories
 from pmmhmm.validation.jump_counts import bounded_part
 from pmmhmm.validation.verdict import Doubt
@@ -89,7 +89,7 @@ def _signal(model: HMM, data: Any) -> Trajectories | None:
         return None
     if model.outputs._curves(0) is not None:
         return model.outputs._observations(data, None, model.columns, model.signal_unit)
-    return one_column_signal(data) if isinstance(model.discretisation, Bins) else None
+    return None if model._edges is None else one_column_signal(data)
 
 
 def _standardised(

@@ -64,7 +64,7 @@ def model_parts(
 def hypothesis_of(model: HMM) -> Hypothesis:
     """What the fit of a model with rates held fixed."""
     chain, info = model._chain, model.fit_info
-    exposure = None if isinstance(chain, RateChain) and chain.exposure_is_fitted else chain.exposure
+    exposure = None if chain.exposure_is_fitted else chain.exposure
     if info is None:
         return Hypothesis(chain.scheme, exposure, model.reversible)
     return Hypothesis(chain.scheme, exposure, info.reversible, info.start)

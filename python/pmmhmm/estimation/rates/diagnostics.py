@@ -12,7 +12,6 @@ from pmmhmm.errors import ConvergenceWarning, ModelWarning, warn
 from pmmhmm.estimation.rates.cell_data import CellData
 from pmmhmm.estimation.rates.curvature import Curvature, fit_to_part
 from pmmhmm.estimation.rates.likelihood import Likelihood, RateFit
-from pmmhmm.preparation.bins import Bins
 from pmmhmm.preparation.levels import joined, noise_width
 
 _FEW_FRAMES = 3.0
@@ -52,7 +51,7 @@ def _warn_of_slow_noise(data: CellData, fit: RateFit) -> bool:
     """Jumps can only add to the differences between neighbours, so small ones are sure to be correlated."""
     at, (low, high) = fit.mechanism, data.series.mean_range
     is_clipped = (np.minimum(at.means - low, high - at.means) < 1.5 * at.widths).any()
-    if not isinstance(data.cells, Bins) or is_clipped or fit.hypothesis.scheme.n_levels == 1:
+    if not data.series.has_widths or is_clipped or fit.hypothesis.scheme.n_levels == 1:
         return False
     width = at.widths[fit.visits >= fit.visits.max() / 20].min()
     fresh = noise_width(joined(data.level_signal))
