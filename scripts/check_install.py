@@ -36,7 +36,7 @@ model = pmmhmm.fit(system.trajectories, n_states=2, lag=1)
 assert abs(model.timescales[0] / system.timescales[0] - 1) < 0.2, model
 numpy.save("labels.npy", system.trajectories[0])
 pathlib.Path("run.xtc").write_bytes((1995).to_bytes(4, "big") + bytes(100))
-pathlib.Path("patch.abf").write_bytes(b"ABF2" + bytes(1000))
+pathlib.Path("patch.abf").write_bytes(b"ABF2" + bytes(range(100)))
 """
 FIT_COMMAND = ("fit", "labels.npy", "--states", "2", "--lag", "1")
 NEEDS_EXTRA = {
