@@ -96,20 +96,9 @@ impl PairCounter<'_> {
         let starts: [usize; 4] = std::array::from_fn(|index| index % copies * size);
         for start in share.clone().step_by(WITHOUT_OVERFLOW) {
             let mut table = vec![0_u32; copies * size];
-            let counts = &mut table[..];
-            self.for_each_stretch(
-                start..share.end.min(start + WITHOUT_OVERFLOW),
-                move |sources, targets| {
-                    let mut add = |sources: &[u32], targets: &[u32]| {
-                        for ((&from, &to), start) in sources.iter().zip(targets).zip(starts) {
-                            counts[start + from as usize * row + to as usize] += 1;
-                        }
-                    };
-                    let (sources, targets) = (sources.as_chunks::<4>(), targets.as_chunks::<4>());
-                    sources.0.iter().zip(targets.0).for_each(|(sources, targets)| add(sources, targets));
-                    add(sources.1, targets.1);
-                },
-            )?;
+            self.for_each_stretch(start..share.end.min(start + WITHOUT_OVERFLOW), |sources, targets| {
+                add_pairs(&mut table, starts, row, sources, targets)
+            })?;
             let (table, others) = table.split_at_mut(size);
             others
                 .chunks_exact(size)
@@ -140,6 +129,19 @@ impl PairCounter<'_> {
         absorb(&mut cells, &mut pending);
         Ok(cells)
     }
+}
+
+/// Pairs go in turn to the tables that begin at `starts`. Out of line, its arguments stay in registers.
+#[inline(never)]
+fn add_pairs(tables: &mut [u32], starts: [usize; 4], row: usize, sources: &[u32], targets: &[u32]) {
+    let mut add = |sources: &[u32], targets: &[u32]| {
+        for ((&from, &to), start) in sources.iter().zip(targets).zip(starts) {
+            tables[start + from as usize * row + to as usize] += 1;
+        }
+    };
+    let (sources, targets) = (sources.as_chunks::<4>(), targets.as_chunks::<4>());
+    sources.0.iter().zip(targets.0).for_each(|(sources, targets)| add(sources, targets));
+    add(sources.1, targets.1);
 }
 
 /// The cells of a square table that are not zero.

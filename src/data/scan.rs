@@ -19,10 +19,19 @@ struct Histogram {
 
 impl Histogram {
     fn add(&mut self, run: Run) {
-        run.for_each_label(|index, label| match self.dense.get_mut(label.wrapping_add(1) as usize) {
+        // A table that cannot grow meanwhile stays in registers, which is several times quicker.
+        let (known, dense, mut all_known) = (self.dense.len(), &mut self.dense[..], true);
+        run.for_each_label(|_, label| match dense.get_mut(label.wrapping_add(1) as usize) {
             Some(count) => *count += 1,
-            None => self.add_unusual(index, label),
+            None => all_known = false,
         });
+        if !all_known {
+            run.for_each_label(|index, label| {
+                if label.wrapping_add(1) as usize >= known {
+                    self.add_unusual(index, label);
+                }
+            });
+        }
     }
 
     #[cold]
@@ -31,7 +40,7 @@ impl Histogram {
             self.first_bad_index.get_or_insert(index);
         } else if label < LARGEST_DENSE {
             let slot = (label + 1) as usize;
-            self.dense.resize(slot + 1, 0);
+            self.dense.resize(self.dense.len().max(slot + 1), 0);
             self.dense[slot] += 1;
         } else {
             *self.large.entry(label).or_default() += 1;

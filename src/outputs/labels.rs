@@ -125,6 +125,7 @@ impl LabelEmitter<'_> {
         }
         with_simd!(kernel.instruction_set, simd => simd.vectorize(#[inline(always)] || {
             let copy_starts = u32x16::load_array(simd, *copy_starts);
+            let [shift, missing, size] = [shift, missing, size].map(|each| u32x16::splat(simd, each));
             for codes in offsets.as_chunks_mut().0 {
                 *codes = ((u32x16::load_array(simd, *codes) - shift).min(missing) * size + copy_starts).to_array();
             }
