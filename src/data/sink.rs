@@ -62,24 +62,28 @@ impl<'a> Sink<'a> {
         let (first, across) = (self.origin.wrapping_offset(first), self.shape.column_stride);
         // The spans of a piece are written last first, which the processor does not foresee.
         let mut earlier = Lookahead { next: first.wrapping_offset(-down), stride: -down };
+        // A row goes column by column, or as one part of `$size` columns, so that fewer stores wait for memory.
         macro_rules! write_as {
             ($type:ty) => {
-                write_as!($type, columns, across, byte_swapped)
+                write_as!($type, columns, 1, byte_swapped)
             };
-            ($type:ty, $columns:expr, $across:expr, $byte_swapped:expr) => {
+            ($type:ty, $parts:expr, $size:literal, $byte_swapped:expr) => {
                 for index in 0..run.len() {
                     earlier.fetch_next();
-                    for column in 0..$columns {
-                        // SAFETY: `rows` reaches the last row, frame and column lie in the array, and the
+                    for part in 0..$parts {
+                        // SAFETY: `rows` reaches the last row, frame and columns lie in the array, and the
                         // caller has the frames to itself.
                         unsafe {
-                            let value: $type = rows.get_unchecked(index * stride + column).as_();
-                            let mut bytes = value.to_ne_bytes();
-                            if $byte_swapped {
-                                bytes.reverse();
-                            }
-                            let at = first.offset(index as isize * down + column as isize * $across);
-                            at.cast::<[u8; size_of::<$type>()]>().write(bytes);
+                            let values: [_; $size] = std::array::from_fn(|column| {
+                                let value: $type = rows.get_unchecked(index * stride + part + column).as_();
+                                let mut bytes = value.to_ne_bytes();
+                                if $byte_swapped {
+                                    bytes.reverse();
+                                }
+                                bytes
+                            });
+                            let at = first.offset(index as isize * down + part as isize * across);
+                            at.cast::<[[u8; size_of::<$type>()]; $size]>().write(values);
                         }
                     }
                 }
@@ -87,16 +91,16 @@ impl<'a> Sink<'a> {
         }
         match self.shape.element {
             // The usual arrays have loops of their own.
-            Element::I32 if columns == 1 && !byte_swapped => write_as!(u32, 1, 0, false),
+            Element::I32 if columns == 1 && !byte_swapped => write_as!(u32, 1, 1, false),
             Element::F64 if across == 8 && !byte_swapped => match columns {
-                2 => write_as!(f64, 2, 8, false),
-                3 => write_as!(f64, 3, 8, false),
-                4 => write_as!(f64, 4, 8, false),
-                5 => write_as!(f64, 5, 8, false),
-                6 => write_as!(f64, 6, 8, false),
-                7 => write_as!(f64, 7, 8, false),
-                8 => write_as!(f64, 8, 8, false),
-                _ => write_as!(f64, columns, 8, false),
+                2 => write_as!(f64, 1, 2, false),
+                3 => write_as!(f64, 1, 3, false),
+                4 => write_as!(f64, 1, 4, false),
+                5 => write_as!(f64, 1, 5, false),
+                6 => write_as!(f64, 1, 6, false),
+                7 => write_as!(f64, 1, 7, false),
+                8 => write_as!(f64, 1, 8, false),
+                _ => write_as!(f64, columns, 1, false),
             },
             Element::I8 | Element::U8 => write_as!(u8),
             Element::I16 | Element::U16 => write_as!(u16),

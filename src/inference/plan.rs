@@ -16,6 +16,8 @@ const FEWEST_GROUPS: usize = 4;
 const MOST_TASKS: usize = 512;
 /// In steps. It bounds what a thread keeps of its group of pieces.
 const LONGEST_PIECE: usize = 1 << 14;
+/// The segments that count as neighbours. Fewer would fill the lanes unevenly.
+const NEIGHBOURS: usize = 256;
 
 #[derive(Debug, Clone, Default)]
 pub struct PlanOptions {
@@ -28,6 +30,8 @@ pub struct PlanOptions {
     pub table_rows: usize,
     /// The steps of a piece, in place of the length that suits the data.
     pub piece_steps: Option<usize>,
+    /// Whether a task keeps to neighbours in time, so that it writes a large output to pages still in the cache.
+    pub local: bool,
 }
 
 /// Frames of one trajectory that start at a multiple of the lag. Each phase in it is one piece.
@@ -95,7 +99,8 @@ impl Plan {
             &options.block_edges,
         );
         let worth_a_task = (1 << 18) / (kernel.states * kernel.width).max(16);
-        plan.deal(kernel.lanes, (worth_a_task + 32 * options.table_rows).max(frames / MOST_TASKS));
+        let least_frames = (worth_a_task + 32 * options.table_rows).max(frames / MOST_TASKS);
+        plan.deal(plan.order(options.local), kernel.lanes, least_frames);
         plan.is_small = plan.tasks.len() <= 1 && frames <= 4 * worth_a_task;
         plan.has_cuts = plan.segments.windows(2).any(|pair| pair[0].trajectory == pair[1].trajectory);
         plan.task_frames = frames / plan.tasks.len().max(1);
@@ -136,10 +141,18 @@ impl Plan {
         }
     }
 
-    /// Fills each task with whole groups of lanes until it has `least_frames`.
-    fn deal(&mut self, lanes: usize, least_frames: usize) {
+    /// The segments block by block, longest first. If `local`, they are sorted only among their neighbours.
+    fn order(&self, local: bool) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.segments.len()).collect();
-        order.sort_by_key(|&index| (self.segments[index].block, Reverse(self.segments[index].frames.len())));
+        order.sort_by_key(|&index| {
+            let Segment { block, frames, .. } = &self.segments[index];
+            (*block, if local { index / NEIGHBOURS } else { 0 }, Reverse(frames.len()))
+        });
+        order
+    }
+
+    /// Fills each task with whole groups of lanes until it has `least_frames`.
+    fn deal(&mut self, order: Vec<usize>, lanes: usize, least_frames: usize) {
         let (mut frames, mut pieces) = (0, 0);
         for index in order {
             let segment = &self.segments[index];

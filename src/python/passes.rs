@@ -53,7 +53,7 @@ impl Passes {
 #[pymethods]
 impl Passes {
     #[new]
-    #[pyo3(signature = (dataset, states, lag, *, phase_step, block_edges, table_rows, piece_steps, instruction_set))]
+    #[pyo3(signature = (dataset, states, lag, *, phase_step, block_edges, table_rows, piece_steps, local, instruction_set))]
     #[allow(clippy::too_many_arguments)] // They are keywords in Python.
     fn new(
         dataset: Py<Dataset>,
@@ -63,11 +63,12 @@ impl Passes {
         block_edges: Vec<usize>,
         table_rows: usize,
         piece_steps: Option<usize>,
+        local: bool,
         instruction_set: Option<&str>,
     ) -> PyResult<Self> {
         let kernel = Kernel::new(InstructionSet::choose(instruction_set)?, states);
         let lengths = dataset.get().series().iter().map(Series::frames).collect();
-        let options = PlanOptions { lag, phase_step, block_edges, table_rows, piece_steps };
+        let options = PlanOptions { lag, phase_step, block_edges, table_rows, piece_steps, local };
         let plan = without_panic(|| Ok(Plan::new(lengths, &kernel, &options)?))?;
         Ok(Self { dataset, kernel, plan })
     }

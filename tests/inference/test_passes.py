@@ -210,6 +210,27 @@ def test_labels_read_on_vectors_equal_the_others(monkeypatch, instruction_set, m
         assert other.log_likelihood == plain.log_likelihood
 
 
+@pytest.mark.parametrize("m", [2, 3, 6, 9])
+def test_posteriors_of_many_runs_taken_in_order(m):
+    rng = np.random.default_rng(m)
+    parameters = random_parameters(m, rng)
+    trajectories = simulated(parameters, rng.integers(1, 12, 600), 2, rng)
+    wanted = reference.expected(parameters, trajectories, 2, reference.by_recursion).posteriors
+    posteriors = [np.full_like(each, np.nan) for each in wanted]
+    passes_for(parameters, trajectories, 2, local=True).write_posteriors(parameters, posteriors)
+    assert_allclose(np.concatenate(posteriors), np.concatenate(wanted), rtol=0, atol=1e-10)
+
+
+def test_labels_that_first_appear_late_are_counted_once():
+    rng = np.random.default_rng(0)
+    frames = rng.integers(-1, np.linspace(2, 300, 200_000).astype(int))
+    frames[rng.integers(len(frames), size=20)] = 1 << 40
+    labels, counts = np.unique(frames[frames >= 0], return_counts=True)
+    scanned = LabelFrames(Trajectories([frames]))
+    assert_array_equal(scanned.labels, labels)
+    assert_array_equal(scanned.label_counts, counts)
+
+
 def test_blocks_hold_their_own_frames_and_add_up():
     rng = np.random.default_rng(1)
     parameters = random_parameters(3, rng, "slow")

@@ -34,7 +34,7 @@ def posteriors(
     arrays = _destination(out, data, (parameters.n_states,), np.float64)
     if out is not None and any(array.dtype.kind != "f" for array in arrays):
         raise InputError("Posteriors are probabilities, so out needs arrays of float32 or float64.")
-    _passes(parameters, data, lag, threads).write_posteriors(parameters, arrays)
+    _passes(parameters, data, lag, threads, local=True).write_posteriors(parameters, arrays)
     return arrays
 
 
@@ -63,8 +63,10 @@ def simulate_states(
     return path
 
 
-def _passes(parameters: AnyParameters, data: Trajectories, lag: int, threads: int | None) -> Passes:
-    return Passes(parameters.frames(data, threads), parameters.n_states, lag)
+def _passes(
+    parameters: AnyParameters, data: Trajectories, lag: int, threads: int | None, *, local: bool = False
+) -> Passes:
+    return Passes(parameters.frames(data, threads), parameters.n_states, lag, local=local)
 
 
 def _destination(out: Destination, data: Trajectories, row: tuple[int, ...], dtype: type) -> list[np.ndarray]:

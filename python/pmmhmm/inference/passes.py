@@ -30,6 +30,8 @@ class Passes:
         Blocks of time whose statistics are wanted apart, or with weights.
     piece_steps : int, optional
         Where long sequences are cut. The result does not depend on it.
+    local : bool
+        Whether to go through the data roughly in order, which is quicker for writing posteriors.
     """
 
     def __init__(
@@ -41,6 +43,7 @@ class Passes:
         phase_step: int = 1,
         blocks: Blocks | None = None,
         piece_steps: int | None = None,
+        local: bool = False,
     ) -> None:
         self._frames, self._n_states = frames, n_states
         edges = [] if blocks is None else blocks.edges[1:-1].tolist()
@@ -53,6 +56,7 @@ class Passes:
             block_edges=edges,
             table_rows=len(frames.labels) if isinstance(frames, LabelFrames) else 0,
             piece_steps=piece_steps,
+            local=local,
             instruction_set=os.environ.get("PMMHMM_SIMD") or None,
         )
 
