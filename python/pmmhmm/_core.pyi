@@ -68,7 +68,7 @@ class Passes:
         block_edges: Sequence[int],
         table_rows: int,
         piece_steps: int | None,
-        local: bool,
+        local: bool = False,
         instruction_set: str | None,
     ) -> Passes: ...
     def log_likelihood(self, model: Model) -> float: ...

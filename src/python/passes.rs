@@ -53,7 +53,7 @@ impl Passes {
 #[pymethods]
 impl Passes {
     #[new]
-    #[pyo3(signature = (dataset, states, lag, *, phase_step, block_edges, table_rows, piece_steps, local, instruction_set))]
+    #[pyo3(signature = (dataset, states, lag, *, phase_step, block_edges, table_rows, piece_steps, local = false, instruction_set))]
     #[allow(clippy::too_many_arguments)] // They are keywords in Python.
     fn new(
         dataset: Py<Dataset>,

@@ -124,7 +124,6 @@ def test_a_signal_ends_a_fit_quietly(stop, tmp_path):
         [*PMMHMM, *endless.split()],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a background job ignores it
     ) as process:
         while process.poll() is None and not (tmp_path / "state").exists():
             time.sleep(0.05)
