@@ -17,7 +17,9 @@ def reference(shared_data):
         pytest.skip("../shared/workloads.py is absent")
     spec = importlib.util.spec_from_file_location("reference_workloads", path)
     sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "dont_write_bytecode", True)  # the folder is not ours
+        spec.loader.exec_module(module)
     yield module
     del sys.modules[spec.name]
 
