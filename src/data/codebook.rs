@@ -100,14 +100,6 @@ impl Codebook {
         if let Lookup::Consecutive { lowest } = self.lookup { lowest } else { 0 }
     }
 
-    /// Whether no frame of the run is missing or unknown. `scratch` saves an allocation.
-    pub(super) fn knows_all(&self, run: Run, scratch: &mut Vec<u32>) -> bool {
-        scratch.resize(run.len(), 0);
-        self.copy_shifted_codes(run, scratch, 1);
-        let (shift, labels) = (self.shift(), self.labels as u32);
-        scratch.iter().fold(true, |all, code| all & (code.wrapping_sub(shift) < labels))
-    }
-
     /// Every code is at most `labels()`.
     pub fn encode(&self, run: Run, codes: &mut Vec<u32>) {
         codes.resize(run.len(), 0);

@@ -50,11 +50,12 @@ impl Histogram {
 
 /// Whether every frame is one of the codebook's labels. It is several times quicker than counting them.
 pub fn has_only(codebook: &Codebook, data: &[Series], cancel: &Cancel) -> Result<bool> {
-    let frames = data.iter().map(Series::frames).sum();
+    let (frames, missing) = (data.iter().map(Series::frames).sum(), codebook.labels() as u32);
     let check = |share| {
         let mut codes = vec![];
         stretches(data, share).all(|(trajectory, frames)| {
-            codebook.knows_all(Run::new(data, trajectory, frames, 1), &mut codes) && cancel.check().is_ok()
+            codebook.encode(Run::new(data, trajectory, frames, 1), &mut codes);
+            !codes.contains(&missing) && cancel.check().is_ok()
         })
     };
     let holds = shares(0..frames, 1 << 16).into_par_iter().all(check);
