@@ -75,7 +75,7 @@ def _hidden_sample(model: Any, data: Trajectories, n: int, seed: Seed) -> tuple[
     sample, offset, m = _Reservoir(model.n_states, n, seed), 0, model.n_states
     parameters, posteriors = model._parameters(), room_for(data.lengths, (m,))
     frames = parameters.frames(data, None)
-    Passes(frames, m, model.lag).write_posteriors(parameters, posteriors)
+    Passes(frames, m, model.lag, local=True).write_posteriors(parameters, posteriors)
     for each, observed in zip(posteriors, data, strict=True):
         for begin in range(0, len(each), dwells.CHUNK):
             part = slice(begin, begin + dwells.CHUNK)
